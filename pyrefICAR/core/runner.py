@@ -1,0 +1,86 @@
+"""Run independent tasks in order, on threads or on the user's executor."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Tracker = Callable[[Iterable[Any], int, str], Iterable[Any]]
+
+_QUEUED_ON_EXECUTOR = 1024
+
+
+def untracked(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:
+    return items
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> AbstractContextManager[Any]:
+    """BLAS's own threads only contend on small matrices, or beside threads of ours."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Results come back in the order of the tasks, so no sum depends on the workers."""
+
+    executor: Executor | None = None
+    track: Tracker = untracked
+
+    def map(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str, threads: int
+    ) -> Iterable[Result]:
+        """Tasks that can be pickled: the executor takes them if there is one."""
+        if self.executor is None:
+            return self.map_here(task, items, label, threads)
+        results = _in_order(self.executor, task, items, _QUEUED_ON_EXECUTOR)
+        return self.track(results, len(items), label)
+
+    def map_here(
+        self, task: Callable[[Item], Result], items: Sequence[Item], label: str, threads: int = 1
+    ) -> Iterable[Result]:
+        threads = min(threads, len(items), cores())
+        results = _on_threads(task, items, threads) if threads > 1 else map(task, items)
+        return self.track(results, len(items), label)
+
+
+SERIAL = Runner()
+
+
+def _on_threads(
+    task: Callable[[Item], Result], items: Sequence[Item], threads: int
+) -> Iterator[Result]:
+    with single_threaded_blas(), ThreadPoolExecutor(threads) as pool:
+        yield from _in_order(pool, task, items, threads + 1)
+
+
+def _in_order(
+    executor: Executor, task: Callable[[Item], Result], items: Sequence[Item], queued: int
+) -> Iterator[Result]:
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(executor.submit(task, item))
+            if len(pending) > queued:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,98 @@
+"""Choose a solver, and work it until its error estimate is met."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..errors import InputError
+from .arrays import Floats
+from .dense import DenseSolver
+from .evidence import Evidence
+from .integrand import Integrand
+from .network import Network
+from .runner import Runner
+from .sparse import SparseSolver
+from .spectrum import Spectrum
+
+SOLVERS = ("auto", "dense", "sparse")
+SPARSE_FROM = 500  # regions; docs/performance.md measures the crossover
+_DENSE_SHARE = 0.05  # of all pairs linked, past which factors are dense anyway
+_MOST_EFFORT = 2
+_LEAST_PRIOR = 1e-4
+
+
+class Smoother(Protocol):
+    network: Network
+
+    def solve(self, tau: Floats, columns: Floats) -> Floats:
+        """(O + tau H)^-1 columns, with one tau for all columns or one for each."""
+
+    def diagonal(self, tau: Floats, runner: Runner) -> Floats:
+        """The diagonal of (O + tau H)^-1, as (tau, regions)."""
+
+
+class Solver(Smoother, Protocol):
+    name: str
+
+    def prepare(self, runner: Runner) -> None:
+        """Do now the work that depends on the graph alone, so that later calls share it."""
+
+    def spectrum(self, data: Floats, runner: Runner, effort: int = 0) -> Spectrum:
+        """For columns over the observed regions that sum to zero in each piece."""
+
+
+def make_solver(network: Network, name: str) -> Solver:
+    if name == "auto":
+        crowded = network.laplacian.nnz > _DENSE_SHARE * network.size**2
+        name = "dense" if network.size < SPARSE_FROM or crowded else "sparse"
+    return DenseSolver(network) if name == "dense" else SparseSolver(network)
+
+
+@dataclass(frozen=True)
+class Solution:
+    integrand: Integrand
+    error: float  # in a log marginal, from all but the quadrature
+
+
+def solve(
+    solver: Solver, data: Floats, b: float, runner: Runner, first: Integrand | None = None
+) -> Solution:
+    """`first` is an integrand of these data that is already at hand."""
+    tolerance = max(1e-6, 1e-9 * solver.network.rank, 4e-9 * (solver.network.rank - 15_000))
+    for effort in range(_MOST_EFFORT + 1):
+        ready = None if effort else first
+        integrand = ready or Integrand(solver.spectrum(data, runner, effort))
+        _check_prior(integrand)
+        rounding, error = integrand.rounding_error(), _stand_in_error(integrand, b)
+        if error < max(tolerance, rounding):
+            break
+    return Solution(integrand, rounding + error)
+
+
+def _check_prior(integrand: Integrand) -> None:
+    full = integrand.eliminate(np.ones((1, integrand.gram.shape[1] - 1), bool))
+    points = integrand.points(integrand.axis.length * np.array([0.05, 0.35, 0.65, 0.95]))
+    if integrand.prior(full, points).max() < _LEAST_PRIOR:
+        raise InputError(
+            "Beside these covariates the graph cannot tell spatial dependence from noise, and "
+            "the prior on tau vanishes (as on a star whose hub has an indicator of its own). "
+            "Drop the covariates that single out regions, or use a graph with more structure."
+        )
+
+
+def _stand_in_error(integrand: Integrand, b: float) -> float:
+    """The effect of the sparse solver's two approximations on a log marginal."""
+    spectrum = integrand.spectrum
+    if not spectrum.rough_weights:
+        return 0.0
+    width = spectrum.data.shape[1] - 1
+    probes = np.vstack([np.zeros(width), np.ones(width), np.eye(width)[:20]]) > 0
+    models = integrand.eliminate(probes)
+    fine, *rough = (
+        Evidence(integrand.with_weights(weights), b).marginals(models, probes).values
+        for weights in (spectrum.weights, *spectrum.rough_weights)
+    )
+    # The residual sum of squares is raised to n/2; the prior differentiates log det G twice.
+    gram = spectrum.gram_error * (0.75 * integrand.n + 50 * (width + 1))
+    return float(2 * np.abs(np.array(rough) - fine).max() + gram)

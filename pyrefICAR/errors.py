@@ -1,0 +1,73 @@
+"""What the package raises and warns, and how its messages list things."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+
+class InputError(ValueError):
+    """The input cannot be analysed. The message gives the cause and the remedy."""
+
+
+class NumericalError(ArithmeticError):
+    """A computation did not reach an accuracy that is fit to report."""
+
+
+class Notice(UserWarning):
+    """Something about the input or the result that its reader should know."""
+
+
+_collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)
+
+
+def notify(message: str) -> None:
+    """Pass a notice to the enclosing `collect_notices`, or else warn with it."""
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, Notice, stacklevel=_callers_level())
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collect_notices(*, forward: bool = True) -> Iterator[list[str]]:
+    """Gather the notices of a block so that a result can keep them, then pass them on."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+        for message in collected if forward else ():
+            notify(message)
+
+
+def _callers_level() -> int:
+    frame: FrameType | None = sys._getframe(1)
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith((__package__, "contextlib")):
+        frame, level = frame.f_back, level + 1
+    return level
+
+
+def some(items: Iterable[object], most: int = 5) -> str:
+    """The first few items and a count of the rest: 'a, b, c and 12 more'."""
+    listed = list(items)
+    shown = ", ".join(str(item) for item in listed[:most])
+    return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def quoted(items: Iterable[object], most: int = 8) -> str:
+    return some((f"'{item}'" for item in items), most)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {quoted(choices, 20)}, not {value!r}.")

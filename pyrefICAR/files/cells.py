@@ -1,0 +1,120 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5 and $32,490 and 12 %."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+# These also mean "missing" among the levels of a factor; the others could be levels.
+MISSING_LEVELS = frozenset(["", "na", "n/a", "#n/a", "nan", "<na>", "null", "."])
+_MISSING = MISSING_LEVELS | {
+    *("n.a.", "n.a", "#na", "#null!", "none", "missing", "(na)", "?", "..", "...", ":"),
+    *("-", "--", "\u2013", "\u2014"),
+}
+_CURRENCY = r"(?:(?:US|R|C|A)?[$€£¥₹]|USD|EUR|GBP|CHF)"
+_DECORATED = re.compile(rf"([+-]?)\s*{_CURRENCY}?\s*(.*?)\s*(?:%|{_CURRENCY})?", re.DOTALL)
+_SEPARATORS = "'\u2019 \u00a0\u202f\u2009"
+_NOT_PLAIN = re.compile(r"[^0-9eE+.\-]")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"[0-9]+|[1-9][0-9]{{0,2}}([{thousands}{_SEPARATORS}])[0-9]{{3}}(?:\1[0-9]{{3}})*"
+    number = rf"(?:{whole})(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+"
+    return re.compile(rf"[+-]?(?:(?:{number})(?:[eE][+-]?[0-9]+)?|(?i:inf|infinity))")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("", "", "," + _SEPARATORS),
+    ",": str.maketrans(",", ".", "." + _SEPARATORS),
+}
+
+
+def is_missing(cell: object) -> bool:
+    return cell.strip().lower() in _MISSING if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def to_number(cell: object, decimal: str) -> float | None:
+    if not isinstance(cell, str):
+        return (
+            float(cell) if isinstance(cell, Real | np.bool_) or hasattr(cell, "as_tuple") else None
+        )  # type: ignore[arg-type]
+    text = cell.strip().replace("\u2212", "-")
+    if not _PATTERNS[decimal].fullmatch(text):
+        parts = _DECORATED.fullmatch(text)
+        text = "".join(parts.groups()) if parts else ""
+        if not _PATTERNS[decimal].fullmatch(text):
+            return None
+    return float(text.translate(_TO_PLAIN[decimal]))
+
+
+def is_number(cell: object) -> bool:
+    return any(to_number(cell, decimal) is not None for decimal in ".,")
+
+
+def _votes(cells: Iterable[object]) -> dict[str, int]:
+    """How many cells can only have each decimal mark, and how many could have either (?)."""
+    votes = dict.fromkeys(".,?", 0)
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            marks = [mark for mark in ".," if to_number(cell, mark) is not None]
+            if marks:
+                votes[marks[0] if len(marks) == 1 else "?"] += 1
+    return votes
+
+
+def evident_decimal(cells: Iterable[object]) -> str | None:
+    """The decimal mark that these cells show, if they show one."""
+    votes = _votes(cells)
+    return None if votes["."] == votes[","] else max(".,", key=votes.__getitem__)
+
+
+@dataclass(frozen=True)
+class Convention:
+    """What is known of a table's decimal mark, apart from the column at hand."""
+
+    decimal: str | None = None
+    certain: bool = False  # the user said so
+    point_is_usual: bool = True  # 1.234 may be taken at its face
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: NDArray[np.float64]  # NaN where missing or unreadable
+    unreadable: NDArray[np.bool_]
+    ambiguous: str | None = None  # a cell that could be read in two ways
+
+
+def read_numbers(cells: Sequence[object], convention: Convention) -> Numbers:
+    if (plain := _plain(cells, convention)) is not None:
+        return Numbers(plain, np.zeros(len(cells), bool))
+    decimal, ambiguous = convention.decimal, None
+    if not convention.certain:
+        votes = _votes(cells)
+        own = max(".,", key=votes.__getitem__)
+        # One slip such as 1,20 among many like 1,200 must not overrule the rest of the table.
+        if votes[own] > (votes["?"] if decimal else votes["?"] / 10):
+            decimal = own
+        elif decimal is None and votes["?"]:
+            doubtful = (c for c in cells if isinstance(c, str) and _votes([c])["?"])
+            ambiguous = next(
+                (c for c in doubtful if "," in c or not convention.point_is_usual), None
+            )
+    numbers = [np.nan if is_missing(cell) else to_number(cell, decimal or ".") for cell in cells]
+    return Numbers(
+        np.array(numbers, float), np.array([x is None for x in numbers], bool), ambiguous
+    )
+
+
+def _plain(cells: Sequence[object], convention: Convention) -> NDArray[np.float64] | None:
+    """The quick way, for the usual column of bare numbers."""
+    if convention.decimal == "," or not (convention.decimal or convention.point_is_usual):
+        return None
+    try:
+        return None if _NOT_PLAIN.search("".join(cells)) else np.array(cells, float)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None

@@ -1,0 +1,50 @@
+"""Find a table's column by the name that a user gave."""
+
+import difflib
+
+import pandas as pd
+
+from ..errors import InputError, quoted
+from .ids import as_index, id_keys, match_ids
+
+
+def column_names(table: pd.DataFrame) -> list[str]:
+    return [str(name).strip() for name in table.columns]
+
+
+def column(table: pd.DataFrame, name: object, owner: str = "The table") -> pd.Series:
+    names, wanted = column_names(table), str(name).strip()
+    if names.count(wanted) > 1:
+        raise InputError(f"{owner} has more than one column '{wanted}'. Rename or drop the others.")
+    if wanted in names:
+        return table.iloc[:, names.index(wanted)]
+    if name is not None and name in table.index.names:
+        return pd.Series(table.index.get_level_values(name), table.index, name=name)
+    raise no_such_column(wanted, names, owner)
+
+
+def no_such_column(wanted: str, names: list[str], owner: str = "The table") -> InputError:
+    folded = {name.casefold(): name for name in names}
+    close = difflib.get_close_matches(wanted.casefold(), folded, n=1, cutoff=0.5)
+    close = close or [name for name in folded if name.startswith(wanted.casefold())]
+    hint = f" Did you mean '{folded[close[0]]}'?" if close else ""
+    return InputError(
+        f"{owner} has no column '{wanted}'.{hint} Its columns are {quoted(names, 12)}."
+    )
+
+
+def serving_columns(table: pd.DataFrame, ids: pd.Index) -> str:
+    """A sentence on which columns hold these ids: all of them, or else the most."""
+    found = {}
+    for name, (_, cells) in zip(column_names(table), table.items(), strict=True):
+        if cells.dtype.name != "geometry":
+            held = id_keys(as_index(cells)).unique()
+            found[name] = int((match_ids(ids, held) >= 0).sum())
+    most = max(found.values(), default=0)
+    if 2 * most <= len(ids):
+        return (
+            f"No column holds ids such as {quoted(ids[:3])}; the columns are {quoted(found, 12)}."
+        )
+    best = [name for name, number in found.items() if number == most]
+    caution = " They may be in different orders, so choose with care." * (len(best) > 1)
+    return f"Columns that could serve: {quoted(best)}.{caution}"

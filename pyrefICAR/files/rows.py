@@ -1,0 +1,161 @@
+"""Find the table in delimited text or on a sheet: its separator, its first row and its last."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from ..errors import count, notify
+from .cells import is_missing, is_number
+from .text import line_error
+
+_DELIMITERS = ("\t", ";", "|", ",")
+_SPACES = " "
+_SAMPLE_LINES = 200
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_FOOTNOTE = re.compile(r"#|\*|(?i:source|note)s?\b|\S+\s+\S+\s+\S+\s+\S")
+
+Row = list[Any]
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of equal length, the header first if there is one."""
+
+    name: str
+    rows: list[Row]
+    lines: list[int]
+    delimiter: str | None = None
+
+
+def delimited_rows(text: str, name: str) -> Rows:
+    declared = re.match(r'"?sep=(.)"?\n', text)  # as Excel allows
+    if declared:
+        text = text[declared.end() - 1 :]
+    delimiter = declared[1] if declared else _delimiter(text)
+    return table_rows(_split(text, delimiter, name), name, delimiter)
+
+
+def _split(text: str, delimiter: str, name: str | None) -> list[tuple[int, Row]]:
+    """Rows that are not blank, by line number. With no name, it stops quietly at a fault."""
+    found: list[tuple[int, Row]] = []
+    if delimiter == _SPACES:
+        for number, line in enumerate(text.split("\n"), 1):
+            found.append(
+                (number, [a.replace('""', '"').strip() or b for a, b in _WORD.findall(line)])
+            )
+    else:
+        # The csv module takes space after a closing quote for a fault.
+        text = re.sub(
+            rf'(?<=[^"{re.escape(delimiter)}\n]") +(?={re.escape(delimiter)}|\n|$)', "", text
+        )
+        reader = csv.reader(
+            io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=bool(name)
+        )
+        number = 1
+        try:
+            for row in reader:
+                found.append((number, [cell.strip() for cell in row]))
+                number = reader.line_num + 1
+        except csv.Error as error:
+            if name:
+                raise line_error(
+                    name, number, f"a quotation mark is out of place ({error})"
+                ) from None
+    return [(number, row) for number, row in found if any(row)]
+
+
+def _delimiter(text: str) -> str:
+    """The one under which the longest run of lines has one number of fields, above one."""
+    sample = "\n".join(re.sub(r"\n\s*\n", "\n", text[:2_000_000]).split("\n")[:_SAMPLE_LINES])
+
+    def longest_run(delimiter: str) -> int:
+        rows = [row for _, row in _split(sample, delimiter, None)]
+        if delimiter == _SPACES and any(cell[-1:] in (",", ";", "|") for cell in rows[-1]):
+            return 0
+        return max((len(list(run)) for size, run in groupby(map(len, rows)) if size > 1), default=0)
+
+    runs = {delimiter: longest_run(delimiter) for delimiter in _DELIMITERS if delimiter in sample}
+    best = max(runs, key=runs.__getitem__, default=None)
+    if not _split(sample, _SPACES, None):
+        return ","
+    # Tabs count as spaces too, and a title's words may match the columns by chance.
+    allowance = 3 if best == "\t" else 0
+    return best if best and runs[best] + allowance >= longest_run(_SPACES) else _SPACES
+
+
+def table_rows(numbered: Sequence[tuple[int, Row]], name: str, delimiter: str | None) -> Rows:
+    if not numbered:
+        raise line_error(name, 1, "there is no table in the file")
+    sample = [row for _, row in numbered[:_SAMPLE_LINES]]
+    width = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
+    start = next(i for i in range(len(sample)) if not _is_title(sample[i:], width))
+    stop = len(numbered)
+    while stop > start + 1 and _is_footnote(numbered[stop - 1][1], width, delimiter):
+        stop -= 1
+    for where, skipped in (("above", numbered[:start]), ("below", numbered[stop:])):
+        if skipped:
+            first = " ".join(str(cell) for cell in skipped[0][1] if cell != "")
+            notify(
+                f"'{name}': skipped {count(len(skipped), 'line')} {where} the table "
+                f"(line {skipped[0][0]}: '{first[:60]}')."
+            )
+
+    rows = [row for _, row in numbered[start:stop]]
+    if len(rows[0]) == width - 1 and len(rows) > 1:
+        # R's write.table gives its row names no heading; other programs end rows with a separator.
+        trailing = all(row[-1] == "" for row in rows[1:])
+        rows[0] = [*rows[0], ""] if trailing else ["", *rows[0]]
+    lines = [number for number, _ in numbered[start:stop]]
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) < width or any(row[width:]):
+            raise line_error(
+                name,
+                line,
+                f"it has {count(len(row), 'field')} where the other lines have {width}. The file "
+                "may be cut short, or a cell that holds the separator may need quotation marks",
+            )
+        del row[width:]
+    used = [j for j in range(width) if any(row[j] != "" for row in rows)]
+    if len(used) < width:
+        rows = [[row[j] for j in used] for row in rows]
+    return Rows(name, rows, lines, delimiter)
+
+
+def _filled(row: Row) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def is_words(row: Row) -> bool:
+    return not any(is_number(cell) or (cell != "" and is_missing(cell)) for cell in row)
+
+
+def _is_title(rows: list[Row], width: int) -> bool:
+    """Whether the first of these rows stands above the table."""
+    first, rest = rows[0], rows[1:]
+    if not rest:
+        return False
+    fullest = max((_filled(row) for row in rest if len(row) == width), default=0)
+    if not any(cell != "" and not is_number(cell) for cell in first[: max(width, 1)]):
+        return False  # numbers alone are data, even if garbled
+    if 2 * _filled(first) <= fullest and (first[0] != "" or fullest > 2):
+        return True
+    if len(first) < width - 1 or (any(first[width:]) and fullest > 0):
+        return True
+    header_follows = any(
+        is_words(row) and _filled(row) >= max(fullest - 1, _filled(first), 2) for row in rest[:3]
+    )
+    return header_follows and not any(map(is_words, rest[3:] or rest[-1:]))
+
+
+def _is_footnote(row: Row, width: int, delimiter: str | None) -> bool:
+    if width < 2 or (len(row) == width and _filled(row) > 1):
+        return False
+    text = " ".join(str(cell) for cell in row if cell != "")
+    return bool(_FOOTNOTE.match(text)) and not any(
+        map(is_number, row[:1] if delimiter == _SPACES else row[:2])
+    )

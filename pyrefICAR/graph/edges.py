@@ -1,0 +1,120 @@
+"""Links from a table of pairs."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, notify, quoted
+from ..files.cells import Convention, read_numbers
+from ..files.columns import column, column_names
+from .links import Links, from_pairs
+
+_END_NAMES = (
+    ("a", "b"),
+    ("i", "j"),
+    ("u", "v"),
+    ("from", "to"),
+    ("source", "target"),
+    ("origin", "destination"),
+    ("focal", "neighbor"),
+    ("id", "neighbor"),
+    ("id", "neighbour"),
+    ("region", "neighbour"),
+    ("region", "neighbor"),
+    ("county geoid", "neighbor geoid"),
+    ("fipscounty", "fipsneighbor"),
+)
+_WEIGHT_NAME = re.compile(r"(?i)(edge_?)?(w|wt|wgt|weights?|w_?ij)")
+_ROW_NUMBERS = re.compile(r"|Unnamed: 0")
+
+
+def named_ends(names: Sequence[object]) -> list[int] | None:
+    """Which columns hold a link's two ids, if their names tell."""
+    folded = [str(name).strip().casefold() for name in names]
+    for pair in _END_NAMES:
+        if set(pair) <= set(folded):
+            return [folded.index(name) for name in pair]
+    return None
+
+
+def edge_links(
+    table: pd.DataFrame,
+    columns: Sequence[str] | None = None,
+    source: str = "The edge list",
+    lines: Sequence[int] | None = None,
+    convention: Convention | None = None,
+) -> Links:
+    if not len(table):
+        raise InputError(f"{source}{', line 1' * (lines is not None)}: there are no links.")
+    if columns is None:
+        chosen, doubtful = _choose_columns(table, source)
+    elif isinstance(columns, str) or len(columns) not in (2, 3):
+        raise InputError("columns must name the two id columns, and perhaps a third of weights.")
+    else:
+        chosen, doubtful = [column(table, name, source) for name in columns], None
+    return from_pairs(
+        chosen[0].tolist(),
+        chosen[1].tolist(),
+        weights=_weights(chosen, source, lines, convention or Convention())
+        if len(chosen) > 2
+        else None,
+        pairs_may_be_single=True,
+        doubtful_weights=doubtful,
+        source=source,
+        lines=lines,
+    )
+
+
+def _choose_columns(table: pd.DataFrame, source: str) -> tuple[list[pd.Series], str | None]:
+    names = column_names(table)
+    usable = [j for j, name in enumerate(names) if j or not _ROW_NUMBERS.fullmatch(name)]
+    weight = [j for j in usable if _WEIGHT_NAME.fullmatch(names[j])][:1]
+    others = [j for j in usable if j not in weight]
+    ends = named_ends(names) or others[:2]
+    extra = [j for j in others if j not in ends]
+    if len(ends) < 2 or (not named_ends(names) and extra and not _are_ends(table, ends, extra)):
+        raise InputError(
+            f"{source}: an edge list needs two columns of ids and may have one of weights, but "
+            f"its columns are {quoted(names)}. Name them with columns= (--graph-columns A,B)."
+        )
+    doubtful = None
+    if not weight and len(extra) == 1:
+        numbers = read_numbers(table.iloc[:, extra[0]].tolist(), Convention())
+        if numbers.unreadable.mean() < 0.5:
+            weight, extra, doubtful = extra, [], f"column '{names[extra[0]]}'"
+    if extra:
+        notify(
+            f"{source}: links join '{names[ends[0]]}' to '{names[ends[1]]}'; "
+            f"{quoted(names[j] for j in extra)} went unused."
+        )
+    return [table.iloc[:, j] for j in ends + weight], doubtful
+
+
+def _are_ends(table: pd.DataFrame, ends: list[int], extra: list[int]) -> bool:
+    """Whether the first two columns share more values than the second and any other."""
+    first, second, *rest = (set(table.iloc[:, j].astype(str)) for j in ends + extra)
+    numbering = len(first) == len(table) and len(table) > 1.5 * len(second)
+    return not numbering and all(len(first & second) > len(second & other) for other in rest)
+
+
+def _weights(
+    chosen: list[pd.Series], source: str, lines: Sequence[int] | None, convention: Convention
+) -> np.ndarray:
+    if isinstance(chosen[2].dtype, np.dtype) and chosen[2].dtype.kind in "fiub":
+        return chosen[2].to_numpy(float)
+    cells = chosen[2].tolist()
+    numbers = read_numbers(cells, convention)
+    if numbers.unreadable.any():
+        row = int(numbers.unreadable.argmax())
+        raise InputError(
+            f"{source}, {f'line {lines[row]}' if lines else f'row {row + 1}'}: the weight "
+            f"'{cells[row]}' of {chosen[0].iloc[row]} -> {chosen[1].iloc[row]} is not a number."
+        )
+    if numbers.ambiguous:
+        raise InputError(
+            f"{source}: the weight '{numbers.ambiguous}' could have a decimal mark or a thousands "
+            'separator. Give decimal="." or decimal="," (--decimal).'
+        )
+    return numbers.values

@@ -1,0 +1,94 @@
+"""Graph files: tell the format, and hand the file to its reader."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from ...errors import check_choice
+from ...files.cells import is_number
+from ...files.rows import delimited_rows
+from ...files.tables import WORKBOOKS, read_rows, read_table
+from ...files.text import read_text
+from ..edges import edge_links
+from ..links import Links
+from .arcgis import read_arcgis_dbf, read_swm
+from .census import CENSUS_LINE, read_census
+from .gal import read_gal
+from .geobugs import read_geobugs
+from .inla import read_inla
+from .lines import is_whole
+from .matrix_market import read_matrix_market
+from .stata import read_stata_text
+from .tabular import read_tabular
+from .triples import read_arcgis_text, read_dat, read_gwt
+
+_TEXT_READERS: dict[str, Callable[[str, str], Links]] = {
+    "gal": read_gal,
+    "gwt": read_gwt,
+    "geobugs": read_geobugs,
+    "mtx": read_matrix_market,
+    "inla": read_inla,
+    "stata": read_stata_text,
+    "arcgis": read_arcgis_text,
+    "dat": read_dat,
+    "census": read_census,
+}
+FORMATS = ("edges", "matrix", *_TEXT_READERS, "swm", "dbf")
+BY_SUFFIX = {
+    **{f".{name}": name for name in ("gal", "gwt", "mtx", "inla", "swm", "dbf")},
+    **{".kwt": "gwt", ".graph": "inla", ".adj": "inla"},
+}
+
+
+def read_links(
+    file: Path,
+    format: str | None = None,
+    columns: Sequence[str] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+) -> Links:
+    if format is not None:
+        check_choice("format", format, FORMATS)
+    suffix = file.suffix.lower()
+    format = format or BY_SUFFIX.get(suffix)
+    if format == "swm":
+        return read_swm(file)
+    if format == "dbf":
+        return read_arcgis_dbf(file, encoding, None if columns is None else list(columns))
+    if suffix in WORKBOOKS:
+        return read_tabular(read_rows(file, encoding, sheet), format, columns, decimal)
+    if suffix in (".parquet", ".pq", ".feather", ".dta"):
+        return edge_links(read_table(file), columns, f"'{file.name}'")
+    text = read_text(file, encoding)
+    if format is None and columns is None and suffix not in (".csv", ".tsv"):
+        format = _text_format(text)
+    if format in _TEXT_READERS:
+        return _TEXT_READERS[format](text, file.name)
+    return read_tabular(delimited_rows(text, file.name), format, columns, decimal)
+
+
+def _text_format(text: str) -> str | None:
+    """By the first lines; None for delimited text."""
+    lines = [line for line in text[:2_000_000].split("\n") if line.strip()][:60] or [text.strip()]
+    header, *body = (line.split() for line in lines)
+    if header[0].lower().startswith("%%matrix"):
+        return "mtx"
+    if re.search(r"\b(num|adj)\s*=\s*c\s*\(", text):
+        return "geobugs"
+    if CENSUS_LINE.fullmatch(lines[0]):
+        return "census"
+    if not body:
+        return None
+    triples = sum(len(words) == 3 and is_number(words[2]) for words in body) > 0.9 * len(body)
+    if header[0] == "0" and len(header) > 3 and is_whole(header[1]) and not is_number(header[2]):
+        return "gwt" if triples else "gal"
+    if len(header) != 1 or re.search(r"[,;|]", "".join(body[-1])):
+        return None
+    if not is_whole(header[0]):
+        return "arcgis" if triples and is_number(body[0][-1]) else None
+    n_lines = sum(1 for line in text.split("\n") if line.strip()) - 1
+    if n_lines > int(header[0]):
+        return "gwt" if triples else "gal" if len(body[0]) == 2 and is_whole(body[0][1]) else None
+    counted = sum(words[1:2] == [str(len(words) - 2)] for words in body)
+    return "inla" if counted > 0.7 * len(body) else "stata"

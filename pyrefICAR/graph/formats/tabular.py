@@ -1,0 +1,122 @@
+"""An edge list or a square matrix, in delimited text or on a sheet."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import notify
+from ...files.cells import Convention, is_number, read_numbers
+from ...files.ids import id_index, id_text
+from ...files.rows import Row, Rows
+from ...files.tables import convention_of_rows
+from ...files.text import line_error
+from ...files.writing import unguard
+from ..edges import edge_links, named_ends
+from ..links import Links
+from ..matrices import matrix_links
+
+_WIDEST_EDGE_LIST = 8
+
+
+def read_tabular(
+    found: Rows, format: str | None, columns: Sequence[str] | None, decimal: str | None
+) -> Links:
+    width = len(found.rows[0])
+    if width < 2:
+        raise line_error(found.name, found.lines[0], "it has one field, where a link needs two ids")
+    if format == "matrix" or (format is None and columns is None and _is_matrix(found.rows)):
+        return _matrix(found, convention_of_rows(found, decimal))
+    return _edges(found, columns, decimal)
+
+
+def _is_matrix(rows: list[Row]) -> bool:
+    header, width = rows[0], len(rows[0])
+    if named_ends(header) or width < 3:
+        return False
+    labels = [id_text(cell).lstrip("X0") for cell in header[1:]]
+    labelled = sorted(labels) == sorted(id_text(row[0]).lstrip("X0") for row in rows[1:])
+    return (
+        width > _WIDEST_EDGE_LIST
+        or (labelled and not is_number(header[0]))
+        or (width > 3 and len(rows) - width in (0, 1))
+    )
+
+
+def _matrix(found: Rows, convention: Convention) -> Links:
+    rows, lines, source = found.rows, found.lines, f"'{found.name}'"
+    width = len(rows[0])
+    # Labels may stand above and beside the matrix, above it alone, or nowhere.
+    beside = not is_number(rows[0][0]) and len(rows) != width + 1
+    above = beside or len(rows) == width + 1
+    if len(rows) - above != width - beside:
+        raise line_error(
+            found.name,
+            lines[-1],
+            f"the file ends after {len(rows) - above:,} rows, but a square matrix with its "
+            f"columns has {width - beside:,}. If it is an edge list, name its columns with "
+            "columns= (--graph-columns A,B)",
+        )
+    matrix = np.empty((width - beside, width - beside))
+    for i, (line, row) in enumerate(zip(lines[above:], rows[above:], strict=True)):
+        numbers = read_numbers([cell if cell != "" else "0" for cell in row[beside:]], convention)
+        if numbers.unreadable.any() or numbers.ambiguous:
+            cell = numbers.ambiguous or row[beside + int(numbers.unreadable.argmax())]
+            raise line_error(found.name, line, f"the weight '{cell}' is not plainly a number")
+        matrix[i] = numbers.values
+    labels = id_index(map(unguard, rows[0][beside:]))
+    if beside:
+        index = id_index(unguard(row[0]) for row in rows[1:])
+        links = matrix_links(pd.DataFrame(matrix, index.rename("id"), labels), source=source)
+    elif above and list(labels) != [f"V{j + 1}" for j in range(width)]:  # R's names for no names
+        links = matrix_links(matrix, labels, source)
+    else:
+        links = replace(matrix_links(matrix, range(1, width + 1), source), naming="numbered")
+    return replace(links, lines=[lines[above + row] for row in links.start])
+
+
+def _edges(found: Rows, columns: Sequence[str] | None, decimal: str | None) -> Links:
+    rows, lines = found.rows, found.lines
+    headed = next(
+        (i for i, row in enumerate(rows[:5]) if named_ends(row) and _is_header(row, rows[i + 1 :])),
+        None,
+    )
+    if headed:
+        notify(f"'{found.name}': skipped the lines above the header on line {lines[headed]}.")
+    if headed is None and (columns or _is_header(rows[0], rows[1:])):
+        headed = 0
+    if headed is None:
+        if len(rows[0]) > 3:
+            raise line_error(
+                found.name, lines[0], "an edge list with more than three columns needs a header"
+            )
+        names, first = ["a", "b", "weight"][: len(rows[0])], 0
+    else:
+        names, first = rows[headed], headed + 1
+    table = pd.DataFrame(rows[first:], columns=names, dtype=object)
+    if any(str(cell).startswith("'") for row in rows for cell in row):
+        table = table.map(unguard)
+    return edge_links(
+        table, columns, f"'{found.name}'", lines[first:], convention_of_rows(found, decimal)
+    )
+
+
+def _is_header(row: Row, below: list[Row]) -> bool:
+    """Names are no numbers, and no link mentions them."""
+    if row[0] == "" and len(row) > 2:
+        return True
+    if [id_text(cell) for cell in row] == ["0", "1", "2"][: len(row)]:
+        return all(id_text(cell) != "0" for other in below for cell in other[:2])  # pandas's names
+    if any(map(is_number, row)):
+        return False
+    if named_ends(row) and len(row[0]) > 1:
+        return True
+    return not any(cell in row[:2] for other in below for cell in other[:2]) or _spelled_as_header(
+        row, below
+    )
+
+
+def _spelled_as_header(row: Row, below: list[Row]) -> bool:
+    """'a,b' above regions that are themselves called a and b: a header if it is listed again."""
+    return bool(named_ends(row)) and (len(row) > 2 or any(other[:2] == row[:2] for other in below))

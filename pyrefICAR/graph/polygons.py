@@ -1,0 +1,126 @@
+"""Links between polygons that touch."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, check_choice, count, notify, some
+from ..files.access import optional
+from ..files.columns import column
+from ..files.ids import as_index, id_keys, is_default
+from ..files.maps import geometry_name
+from .links import Links
+
+_NEAR_MISS = 1e-6  # of a typical region's width
+_POLYGON_TYPES = (3, 6, 7)  # shapely's codes; a collection may hold polygons
+
+
+def shapes_of(table: Any, id: str | None) -> Any:
+    """One valid shape for each region, as a GeoSeries by id. Rows with one id are merged."""
+    geopandas = optional("geopandas", "geo", "Working with polygons")
+    import shapely
+
+    if isinstance(table, geopandas.GeoSeries):
+        table = geopandas.GeoDataFrame(geometry=table)
+    if (name := geometry_name(table)) is None:
+        raise InputError("The map holds no polygons. Give a GeoDataFrame or a file of polygons.")
+    ids = table.index if id is None else as_index(column(table, id, "The map"))
+    shapes = np.array(table[name].array, object)
+    absent = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    if (other := ~absent & ~np.isin(shapely.get_type_id(shapes), _POLYGON_TYPES)).any():
+        raise InputError(
+            f"Neighbours are found between polygons, but regions {some(ids[other])} are points "
+            "or lines. Give a map of areas, or a neighbour file."
+        )
+    if (invalid := ~absent & ~shapely.is_valid(shapes)).any():
+        shapes[invalid] = shapely.make_valid(shapes[invalid])
+        notify(f"Repaired {count(int(invalid.sum()), 'invalid polygon')}: {some(ids[invalid])}.")
+    if absent.any():
+        notify(f"These regions have no shape on the map: {some(ids[absent])}.")
+    return merged(geopandas.GeoSeries(shapes, index=ids, crs=table[name].array.crs))[0]
+
+
+def merged(shapes: Any) -> tuple[Any, np.ndarray]:
+    """The union of the shapes of each id, and the region that each row went to."""
+    import shapely
+
+    keys = id_keys(shapes.index)
+    if keys.dtype == object and (blank := keys == "").any():
+        raise InputError(
+            f"The map has {count(int(blank.sum()), 'polygon')} with no id. Give each its "
+            "region's id, or drop them."
+        )
+    group, repeated = pd.factorize(keys)[0], keys.duplicated()
+    result = shapes[~repeated].copy()
+    for region in np.unique(group[repeated]):
+        result.iloc[region] = shapely.union_all(np.array(shapes.array[group == region], object))
+    if repeated.any():
+        notify(f"Merged the polygons that share an id: {some(shapes.index[repeated].unique())}.")
+    return result, group
+
+
+def contiguity_links(shapes: Any, contiguity: str = "queen", snap: float = 0.0) -> Links:
+    import shapely
+
+    check_choice("contiguity", contiguity, ("queen", "rook"))
+    if not isinstance(snap, int | float | np.number) or not 0 <= snap < np.inf:
+        raise InputError(f"snap must be a distance of 0 or more in the map's units, not {snap!r}.")
+    geometry, ids = np.array(shapes.array, object), shapes.index
+    bounds = shapely.bounds(geometry)
+    widths = (bounds[:, 2:] - bounds[:, :2]).max(axis=1)
+    near = _NEAR_MISS * float(np.median(widths[widths > 0])) if (widths > 0).any() else 0.0
+    reach = max(snap, near)
+    boxes = shapely.box(*(bounds[:, :2] - reach).T, *(bounds[:, 2:] + reach).T)
+    start, end = shapely.STRtree(geometry).query(boxes)
+    start, end = start[start < end], end[start < end]
+    linked = shapely.intersects(geometry[start], geometry[end])
+    apart = np.flatnonzero(~linked)
+    apart = apart[shapely.dwithin(geometry[start[apart]], geometry[end[apart]], reach)]
+    gaps = shapely.distance(geometry[start[apart]], geometry[end[apart]])
+    linked[apart[gaps <= snap]] = True
+    if (missed := apart[gaps > snap]).size:
+        pairs = some(f"{ids[start[i]]} and {ids[end[i]]}" for i in missed)
+        enough = f"{10 ** np.ceil(np.log10(2 * gaps.max())):.0e}"
+        notify(
+            f"{count(len(missed), 'pair')} of polygons nearly touch but are not linked ({pairs}). "
+            f"To link them, use snap={enough} (--snap {enough})."
+        )
+    start, end = start[linked], end[linked]
+    if contiguity == "rook":
+        first, second = geometry[start], geometry[end]
+        if snap:  # a corner brings up to a few snaps of the outline this close
+            shared = shapely.intersection(shapely.boundary(first), shapely.buffer(second, snap))
+            along = shapely.length(shared) > 8 * snap
+        else:
+            along = np.array(
+                [code[0] == "2" or code[4] == "1" for code in shapely.relate(first, second)], bool
+            )
+        start, end = start[along], end[along]
+    naming = "none" if is_default(ids) else "own"
+    return Links(ids, start, end, naming=naming, pairs_may_be_single=True, source="The map")  # type: ignore[arg-type]
+
+
+def nearest_regions(shapes: Any, regions: np.ndarray) -> np.ndarray:
+    """For each of these regions, the closest other one, by the gap between their outlines."""
+    import shapely
+
+    geometry = np.array(shapes.array, object)
+    if (
+        absent := shapely.is_missing(geometry[regions]) | shapely.is_empty(geometry[regions])
+    ).any():
+        raise InputError(
+            f"Islands {some(shapes.index[regions[absent]])} have no shape on the map, so their "
+            "nearest regions are unknown. Add their polygons, or link them by hand."
+        )
+    found = []
+    for region in regions:
+        others = geometry
+        if shapes.crs is not None and shapes.crs.is_geographic:
+            # A degree of longitude is shorter than one of latitude, by the latitude's cosine.
+            shrink = np.array([np.cos(np.radians(geometry[region].centroid.y)), 1])
+            others = shapely.transform(geometry, shrink.__mul__)
+        candidates = others.copy()
+        candidates[region] = None
+        found.append(shapely.STRtree(candidates).nearest(others[region]))
+    return np.array(found, int)

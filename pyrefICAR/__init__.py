@@ -1,0 +1,51 @@
+"""Objective Bayesian regression on maps. The names in __all__ are the whole public interface."""
+
+from .errors import InputError, Notice, NumericalError
+from .files.tables import read_table
+from .files.writing import write_table
+from .fitting import fit
+from .graph import Graph
+from .many import select_many
+from .prior import log_prior
+from .ref_icar import (
+    probs_icar,
+    ref_analysis,
+    ref_MCMC,
+    ref_plot,
+    ref_summary,
+    reg_summary,
+    shape_H,
+)
+from .results.draws import Draws
+from .results.fit import Fit
+from .results.selection import Selection
+from .results.selections import Selections
+from .selecting import select
+from .simulation import simulate
+from .version import __version__
+
+__all__ = [
+    "Draws",
+    "Fit",
+    "Graph",
+    "InputError",
+    "Notice",
+    "NumericalError",
+    "Selection",
+    "Selections",
+    "__version__",
+    "fit",
+    "log_prior",
+    "probs_icar",
+    "read_table",
+    "ref_MCMC",
+    "ref_analysis",
+    "ref_plot",
+    "ref_summary",
+    "reg_summary",
+    "select",
+    "select_many",
+    "shape_H",
+    "simulate",
+    "write_table",
+]

@@ -1,0 +1,58 @@
+"""`fit`: the exact posterior of one model."""
+
+from typing import Any
+
+from .checks import check_accuracy, numerical_failures, training_fraction
+from .core.independent import IndependentPosterior, LevelSmoother
+from .core.posterior import Posterior
+from .core.solver import SOLVERS, make_solver, solve
+from .errors import check_choice, collect_notices
+from .problem import Problem
+from .progress import make_runner
+from .results.fit import Fit
+
+
+def fit(
+    formula: str,
+    data: Any,
+    graph: Any = None,
+    *,
+    id: str | None = None,
+    spatial: bool = True,
+    solver: str = "auto",
+    intersect: bool = False,
+    progress: bool = True,
+) -> Fit:
+    """Fit y = X beta + phi + error under the reference prior, with no Markov chain.
+
+    Regions whose response is missing stay in the graph and are predicted. `spatial=False`
+    leaves phi out. The other arguments are those of `select`.
+    """
+    check_choice("solver", solver, SOLVERS)
+    with collect_notices() as notices:
+        problem = Problem.read(formula, data, graph, id, (), intersect)
+    return fit_problem(problem, solver, spatial, progress, tuple(notices))
+
+
+def fit_problem(
+    problem: Problem, solver: str, spatial: bool, progress: bool, earlier: tuple[str, ...]
+) -> Fit:
+    """`earlier` holds the notices that were already given about the problem."""
+    network, data = problem.network, problem.data
+    with collect_notices() as notices, numerical_failures():
+        chosen = make_solver(network, solver)
+        b = training_fraction(None, network.rank + 1, data.columns.shape[1])
+        solution = solve(chosen, data.columns, b, make_runner(progress))
+        check_accuracy(solution.error)
+        posterior = (Posterior if spatial else IndependentPosterior)(
+            solution.integrand, data.scaling
+        )
+    return Fit(
+        problem,
+        {"solver": chosen.name, "spatial": bool(spatial)},
+        progress,
+        (*earlier, *notices),
+        solution.error,
+        posterior,
+        chosen if spatial else LevelSmoother(network),
+    )

@@ -1,0 +1,51 @@
+"""`log_prior`: the reference prior for tau."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import check_columns, check_size
+from .core.arrays import Floats
+from .core.data import Data
+from .core.dense import DenseSolver
+from .core.network import Network
+from .core.priors import KffPrior, trace_log_prior
+from .core.runner import SERIAL
+from .core.solver import make_solver
+from .errors import InputError, check_choice
+from .inputs.arrays import covariate_array, graph_in_order
+
+_DENSE_UP_TO = 2000  # regions; the prior alone is worth the exact spectrum
+
+
+def log_prior(tau: ArrayLike, X: Any, graph: Any, form: str = "trace") -> float | Floats:
+    """log pi(tau), unnormalised, in the shape of `tau`.
+
+    X has a row for each region, in the graph's order, and the intercept among its columns.
+    The "trace" form (Ferreira 2026) and the "kff" form (Keefe, Ferreira and Franck 2019) are
+    one function, with one constant, computed in two ways.
+    """
+    check_choice("form", form, ("trace", "kff"))
+    try:
+        values = np.asarray(tau, float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if not ((values > 0) & (values < np.inf)).all():
+        raise InputError("Each tau must be a positive, finite number.")
+    graph = graph_in_order(graph, X)
+    covariates, names, _ = covariate_array(X, graph, intercept_first=False)
+    network = Network(graph.laplacian)
+    check_size(network, len(names))
+    data = Data.standardise(covariates, network)
+    check_columns(data, names, network, response=False)
+    if form == "kff":
+        result = KffPrior(network, data.columns).for_models(np.ones((1, len(names)), bool))(
+            values.ravel()
+        )[0]
+    else:
+        solver = (
+            DenseSolver(network) if network.size <= _DENSE_UP_TO else make_solver(network, "auto")
+        )
+        result = trace_log_prior(values.ravel(), solver.spectrum(data.columns, SERIAL, effort=1))
+    return result.reshape(values.shape) if values.ndim else float(result[0])

@@ -1,0 +1,82 @@
+"""shape.H and ref.analysis."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core import memory
+from ..errors import InputError, some
+from ..files.access import PathLike, existing
+from ..files.columns import column
+from ..files.ids import as_index, match_ids
+from ..files.maps import read_map
+from ..graph import Graph
+from ..graph.links import check_distinct
+from .common import Fields
+from .sampling import ref_MCMC, ref_summary, reg_summary
+
+
+def shape_H(shape_file: PathLike) -> Fields:
+    """H, the dense Laplacian of queen contiguity in the file's order, and the map."""
+    polygons = read_map(existing(shape_file))
+    memory.require(8.0 * len(polygons) ** 2, "A dense H", "Use Graph(file), which is sparse.")
+    return Fields(H=Graph(polygons).laplacian.toarray(), map=polygons)
+
+
+def ref_analysis(
+    shape_file: PathLike,
+    X: Any,
+    y: Any,
+    x_reg_names: Any,
+    y_reg_names: Any,
+    shp_reg_names: Any = None,
+    iters: int = 10000,
+    burnin: int = 5000,
+    verbose: bool = True,
+    tauc_start: float = 1,
+    beta_start: Any = 1,
+    sigma2_start: float = 1,
+    step_tauc: float = 0.5,
+    step_sigma2: float = 0.5,
+    seed: int | None = None,
+) -> Fields:
+    """shape_H, ref_MCMC and both summaries, with the regions in the map's order.
+
+    The rows of X and y are matched by name to `shp_reg_names`, or else to the map's NAME
+    column. The starting values and step sizes have no effect.
+    """
+    shape = shape_H(shape_file)
+    regions = as_index(
+        column(shape.map, "NAME", "The map") if shp_reg_names is None else shp_reg_names
+    )
+    if len(regions) != len(shape.H):
+        raise InputError(
+            f"There are {len(regions):,} shp_reg_names for the map's {len(shape.H):,} regions."
+        )
+    check_distinct(regions, "The map's region names")
+    X, y = _in_order(X, x_reg_names, regions, "x"), _in_order(y, y_reg_names, regions, "y")
+    chain = ref_MCMC(y, X, Graph(shape.H, ids=regions), iters, burnin, verbose, seed=seed)
+    return Fields(
+        H=shape.H,
+        MCMC=chain.MCMCchain,
+        **ref_summary(**chain, iters=iters, burnin=burnin),
+        **reg_summary(chain.MCMCchain, X, y, burnin),
+    )
+
+
+def _in_order(values: Any, names: Any, regions: pd.Index, side: str) -> np.ndarray:
+    array, own = np.asarray(values), as_index(names)
+    if len(own) != len(array):
+        raise InputError(
+            f"There are {len(own):,} {side}_reg_names for {len(array):,} rows. Give one for each."
+        )
+    check_distinct(own, f"{side}_reg_names")
+    found = match_ids(regions, own)
+    if (found < 0).any() or len(own) > len(regions):
+        raise InputError(
+            f"{side}_reg_names and the map's names differ. Only on the map: "
+            f"{some(regions[found < 0]) or 'none'}. Only in {side}_reg_names: "
+            f"{some(own[match_ids(own, regions) < 0]) or 'none'}. Spell them alike."
+        )
+    return array[found]

@@ -1,0 +1,76 @@
+"""probs.icar."""
+
+import sys
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..checks import check_accuracy, numerical_failures, training_fraction
+from ..core import memory
+from ..core.enumeration import enumerate_models
+from ..core.evidence import Evidence, log_unit
+from ..core.solver import make_solver, solve
+from ..progress import make_runner
+from .common import Fields, array_problem
+
+_BYTES_PER_MODEL = 500
+
+
+def probs_icar(
+    Y: Any,
+    X: Any,
+    H: Any,
+    H_spectral: Any = None,
+    Sig_phi: Any = None,
+    b: float = 0.05,
+    verbose: bool = False,
+) -> Fields:
+    """Posterior probabilities of all models, in ref.ICAR's order and with its labels.
+
+    X's first column is the intercept. `H_spectral` and `Sig_phi` are R's aids to speed; they
+    have no effect. Returns probs_mat, mod_prior, logmargin_all, base_model and BF_vec.
+    """
+    problem, _ = array_problem(Y, X, H, "Y")
+    names, n = problem.design.names, problem.network.rank + 1
+    b = training_fraction(b, n, len(names) + 1)
+    memory.require(
+        _BYTES_PER_MODEL * 2.0 ** min(len(names) + 1, 500),
+        f"A table of all 2^{len(names) + 1} models",
+        "Use select, which keeps only the best.",
+    )
+    with numerical_failures():
+        runner = make_runner(verbose)
+        solution = solve(make_solver(problem.network, "auto"), problem.data.columns, b, runner)
+        outcome = enumerate_models(
+            Evidence(solution.integrand, b), problem.space, runner, keep_all=True
+        )
+    check_accuracy(solution.error + outcome.error)
+
+    models = outcome.models
+    order = np.lexsort((*~models.included.T[::-1], models.included.sum(axis=1), models.spatial))
+    included = models.included[order]
+    log_marginal = models.log_marginal[order] + log_unit(problem.data.scaling, n, b)
+    forms = [" + ".join(["Y ~ Intercept", *compress(names, row)]) for row in included.tolist()]
+    table = pd.DataFrame(
+        {
+            "model prob": models.probability[order],
+            "model type": [
+                "Spatial" if spatial else "Independent" for spatial in models.spatial[order]
+            ],
+            "model form": forms,
+        }
+    )
+    best = int(log_marginal.argmax())
+    if verbose:
+        print(
+            f"{len(table):,} models; the most probable is {forms[order.argmin()]}", file=sys.stderr
+        )
+    return Fields(
+        probs_mat=table,
+        mod_prior=np.exp(problem.space.log_prior(included)) / 2,
+        logmargin_all=log_marginal,
+        base_model=float(log_marginal[best]),
+        BF_vec=np.exp(log_marginal - log_marginal[best]),
+    )

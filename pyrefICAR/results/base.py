@@ -1,0 +1,112 @@
+"""What every result has: its inputs, its settings, and one report for terminal and notebook."""
+
+import html
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from ..errors import count
+from ..graph import Graph
+from ..problem import Problem
+
+Block = str | pd.DataFrame
+
+
+def number(value: float) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}" if value else "0"
+
+
+def probability(value: float) -> str:
+    return "" if pd.isna(value) else f"{value:.4f}"
+
+
+class Printable:
+    """Shows its blocks as text, or as HTML in a notebook."""
+
+    def _blocks(self) -> Sequence[Block]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n\n".join(
+            _wrapped(block) if isinstance(block, str) else _text_table(block)
+            for block in self._blocks()
+        )
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            parts = [
+                f"<p>{html.escape(block)}</p>".replace("\n", "<br>")
+                if isinstance(block, str)
+                else block.to_html(border=0)
+                for block in self._blocks()
+            ]
+        # The classes keep MathJax away from names that hold a $.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _wrapped(text: str) -> str:
+    lines = text.split("\n")
+    return "\n".join(
+        textwrap.fill(line, 96, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+    )
+
+
+def _text_table(table: pd.DataFrame) -> str:
+    """Words stand to the left and numbers to the right, and no cell is cut short."""
+    frame = table.reset_index(names=table.index.name or "", allow_duplicates=True).astype(str)
+    columns = []
+    for j, (name, cells) in enumerate(frame.items()):
+        texts = [str(name), *cells]
+        width = max(map(len, texts))
+        words = not j or not all(cell[:1] in "0123456789-" or cell == "inf" for cell in cells)
+        columns.append([text.ljust(width) if words else text.rjust(width) for text in texts])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Result(Printable):
+    _problem: Problem
+    _settings: dict[str, Any]
+    _progress: bool
+    notices: tuple[str, ...]
+    numerical_error: float
+
+    @property
+    def formula(self) -> str:
+        return self._problem.formula
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The settings as they were resolved: never "auto"."""
+        return MappingProxyType(self._settings)
+
+    @property
+    def graph(self) -> Graph:
+        """The graph as it was used, with the data's ids and in the data's order."""
+        return self._problem.layout.graph
+
+    @property
+    def n_regions(self) -> int:
+        return self.graph.n_regions
+
+    @property
+    def n_missing(self) -> int:
+        """The number of regions without a response."""
+        return self.n_regions - self._problem.network.n_observed
+
+    def _regions_line(self) -> str:
+        pieces = self._problem.network.n_pieces
+        return (
+            count(self.n_regions, "region")
+            + f" in {pieces:,} pieces" * int(pieces > 1)
+            + f", {self.n_missing:,} with a missing response" * (self.n_missing > 0)
+        )
+
+    def _notice_blocks(self) -> list[Block]:
+        return ["\n".join(f"Notice: {notice}" for notice in self.notices)] if self.notices else []

@@ -1,0 +1,162 @@
+"""`select`: which covariates matter, and whether the data are spatially dependent."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .checks import check_accuracy, generator, numerical_failures, training_fraction
+from .core.evidence import Evidence
+from .core.priors import KffPrior
+from .core.runner import Runner
+from .core.search import explore
+from .core.solver import SOLVERS, Solution, make_solver, solve
+from .errors import InputError, check_choice, collect_notices, notify, quoted
+from .problem import Problem
+from .progress import make_runner
+from .results.selection import Selection
+
+ALL_UP_TO = 25  # candidates that search="auto" lists in full
+_LARGE_ERROR = 0.01
+_MOST_LISTED = 32
+_SECONDS_PER_MODEL = 1e-6
+_LONGEST_KFF = 7 * 24 * 3600.0
+_KFF_SECONDS_PER_CUBE = 2e-10  # for each model, times the cube of the number of regions
+
+
+def select(
+    formula: str,
+    data: Any,
+    graph: Any = None,
+    *,
+    id: str | None = None,
+    always: str | Iterable[str] = (),
+    b: float | None = None,
+    prior: str = "trace",
+    solver: str = "auto",
+    search: str = "auto",
+    seed: int | None = None,
+    intersect: bool = False,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Selection:
+    """Weigh every subset of the formula's terms, with and without a spatial effect.
+
+    data: a DataFrame or a file.
+    graph: a Graph, or anything that one can be made from; not needed if `data` holds polygons.
+    id: the column that matches rows to regions. Without it, the index does.
+    always: terms that every model has.
+    b: the training fraction of the fractional Bayes factors; by default (p + 1)/n.
+    prior: "trace" or "kff", two forms of one reference prior; "kff" is far slower.
+    solver: "dense", "sparse", or "auto" for the faster.
+    search: "all" lists the models, "mcmc" samples them, "auto" lists up to 25 candidates.
+    seed: for "mcmc".
+    intersect: keep only the regions that are in both the table and the graph.
+    executor: a concurrent.futures executor for blocks of models; by default, local threads.
+    progress: show a bar on standard error when the work is long.
+    """
+    plan, runner = Plan(b, prior, solver, search, seed, progress), make_runner(progress, executor)
+    with collect_notices() as notices, numerical_failures():
+        problem = Problem.read(formula, data, graph, id, always, intersect)
+        plan = plan.resolved(problem)
+        chosen = make_solver(problem.network, plan.solver)
+        solution = solve(chosen, problem.data.columns, plan.fraction(problem), runner)
+        result = plan.run(problem, solution, chosen.name, runner)
+    return replace(result, notices=tuple(notices))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A selection's settings."""
+
+    b: float | None
+    prior: str
+    solver: str
+    search: str
+    seed: int | None
+    progress: bool
+
+    def __post_init__(self) -> None:
+        check_choice("prior", self.prior, ("trace", "kff"))
+        check_choice("solver", self.solver, SOLVERS)
+        check_choice("search", self.search, ("auto", "all", "mcmc"))
+        generator(self.seed)
+
+    def fraction(self, problem: Problem) -> float:
+        return training_fraction(self.b, problem.network.rank + 1, len(problem.design.names) + 1)
+
+    def resolved(self, problem: Problem) -> "Plan":
+        """Settle the search, and refuse work that could not finish."""
+        self.fraction(problem)
+        k, search, seed = problem.space.size, self.search, self.seed
+        if search == "auto" and k > ALL_UP_TO:
+            notify(
+                f"With {k} candidates (more than {ALL_UP_TO}) the models are searched by MCMC, not "
+                "listed, so the probabilities have Monte Carlo error."
+            )
+        search = "mcmc" if k > (ALL_UP_TO if search == "auto" else 0) and search != "all" else "all"
+        if search == "all" and k > _MOST_LISTED:
+            raise InputError(
+                f"Listing all 2^{k + 1} models of {k} candidates would take about "
+                f"{_duration(2.0 ** min(k + 1, 1000) * _SECONDS_PER_MODEL)}; the limit is {_MOST_LISTED} "
+                'candidates. Use search="mcmc" (--search mcmc), or force some terms in with always=.'
+            )
+        if self.prior == "kff":
+            _check_kff(problem, 2.0**k if search == "all" else 1e4 * k)
+        if search == "mcmc" and not isinstance(seed, int | np.integer):
+            seed = int(generator(seed).integers(2**32))  # recorded, so the run can be repeated
+        solver = "dense" if self.prior == "kff" and self.solver == "auto" else self.solver
+        return replace(self, search=search, solver=solver, seed=seed)
+
+    def run(self, problem: Problem, solution: Solution, solver: str, runner: Runner) -> Selection:
+        b = self.fraction(problem)
+        kff = (
+            KffPrior(problem.network, problem.data.columns[:, :-1]) if self.prior == "kff" else None
+        )
+        check_accuracy(solution.error, announce=False)
+        outcome = explore(
+            Evidence(solution.integrand, b, kff), problem.space, self.search, self.seed, runner
+        )
+        error = solution.error + outcome.error
+        check_accuracy(error)
+        if outcome.disagreement is not None and outcome.disagreement.any():
+            names = np.array([*problem.design.candidates, "the spatial effect"])
+            notify(
+                f"The search's chains disagree on {quoted(names[outcome.disagreement])}, so those "
+                "probabilities are unreliable. Drop nearly redundant candidates, or force terms "
+                "in with always= until all models can be listed."
+            )
+        elif (
+            outcome.monte_carlo_error is not None and outcome.monte_carlo_error.max() > _LARGE_ERROR
+        ):
+            notify(
+                f"The search ended with a Monte Carlo error of {outcome.monte_carlo_error.max():.3f}."
+            )
+        settings = {
+            "b": b,
+            "always": tuple(problem.design.always),
+            "prior": self.prior,
+            "solver": solver,
+            "search": self.search,
+            "seed": int(self.seed) if isinstance(self.seed, int | np.integer) else None,
+        }
+        return Selection(problem, settings, self.progress, (), error, solution.integrand, outcome)
+
+
+def _check_kff(problem: Problem, subsets: float) -> None:
+    KffPrior.require_memory(problem.network)
+    n = problem.network.n_observed
+    if (seconds := subsets * (_KFF_SECONDS_PER_CUBE * n**3 + 1e-4)) > _LONGEST_KFF:
+        raise InputError(
+            f"The KFF prior decomposes a matrix of {n:,} regions for each model, which would take "
+            f'about {_duration(seconds)}. Use prior="trace" (--prior trace), which is the same prior.'
+        )
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("years", 3.156e7), ("days", 86400)):
+        if seconds > 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds / 3600:.1f} hours"

@@ -1,5 +1,6 @@
 """Objective Bayesian regression on maps. The names in __all__ are the whole public interface."""
 
+from . import plots
 from .errors import InputError, Notice, NumericalError
 from .files.tables import read_table
 from .files.writing import write_table
@@ -16,6 +17,7 @@ from .ref_icar import (
     reg_summary,
     shape_H,
 )
+from .report import write_report
 from .results.draws import Draws
 from .results.fit import Fit
 from .results.selection import Selection
@@ -36,6 +38,7 @@ __all__ = [
     "__version__",
     "fit",
     "log_prior",
+    "plots",
     "probs_icar",
     "read_table",
     "ref_MCMC",
@@ -47,5 +50,6 @@ __all__ = [
     "select_many",
     "shape_H",
     "simulate",
+    "write_report",
     "write_table",
 ]

@@ -50,9 +50,10 @@ def check_columns(
         )
     if (extreme := (scaling.scales > _EXTREME) | (scaling.scales < 1 / _EXTREME)).any():
         raise InputError(
-            f"The values of {quoted(labels[extreme])} are too large or small to square. Rescale them."
+            f"The values of {quoted(labels[extreme])} are too large or small to square. Rescale "
+            "them."
         )
-    triangle = np.linalg.qr(data.columns, mode="r")
+    triangle = np.asarray(np.linalg.qr(data.columns, mode="r"))
     if (dependent := np.flatnonzero(triangle.diagonal() ** 2 < _COLLINEAR)).size:
         j = dependent[0]
         weights = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))
@@ -78,9 +79,9 @@ def training_fraction(b: object, n: int, p: int) -> float:
         )
     if n * float(b) <= p * (1 + 1e-9):
         raise InputError(
-            f"The training fraction b = {float(b):.4g} is too small: the marginal likelihood exists "
-            f"only if n*b > p, and here n = {n:,} and p = {p}. Use b = (p + 1)/n = {p + 1}/{n} "
-            f"(about {(p + 1) / n:.4g}), or more."
+            f"The training fraction b = {float(b):.4g} is too small: the marginal likelihood "
+            f"exists only if n*b > p, and here n = {n:,} and p = {p}. Use b = (p + 1)/n = "
+            f"{p + 1}/{n} (about {(p + 1) / n:.4g}), or more."
         )
     return float(b)
 

@@ -50,13 +50,13 @@ class Layout:
             sizes = np.bincount(network.piece_of_all)
             islands = ids[self.kept][sizes[network.piece_of_all] == 1]
             notice = (
-                f"The graph is in {network.n_pieces:,} pieces (sizes {some(np.sort(sizes)[::-1])}), "
-                "and each has its own level."
+                f"The graph is in {network.n_pieces:,} pieces (sizes "
+                f"{some(np.sort(sizes)[::-1])}), and each has its own level."
             )
             if len(islands):
                 notice += (
-                    f" Islands tell nothing about the coefficients: {some(islands, 10)}. To link each "
-                    "to its nearest region, use Graph.link_islands() (--link-islands)."
+                    f" Islands tell nothing about the coefficients: {some(islands, 10)}. To link "
+                    "each to its nearest region, use Graph.link_islands() (--link-islands)."
                 )
             notify(notice)
 

@@ -100,8 +100,9 @@ class Plan:
         if search == "all" and k > _MOST_LISTED:
             raise InputError(
                 f"Listing all 2^{k + 1} models of {k} candidates would take about "
-                f"{_duration(2.0 ** min(k + 1, 1000) * _SECONDS_PER_MODEL)}; the limit is {_MOST_LISTED} "
-                'candidates. Use search="mcmc" (--search mcmc), or force some terms in with always=.'
+                f"{_duration(2.0 ** min(k + 1, 1000) * _SECONDS_PER_MODEL)}; the limit is "
+                f'{_MOST_LISTED} candidates. Use search="mcmc" (--search mcmc), or force some '
+                "terms in with always=."
             )
         if self.prior == "kff":
             _check_kff(problem, 2.0**k if search == "all" else 1e4 * k)
@@ -132,7 +133,8 @@ class Plan:
             outcome.monte_carlo_error is not None and outcome.monte_carlo_error.max() > _LARGE_ERROR
         ):
             notify(
-                f"The search ended with a Monte Carlo error of {outcome.monte_carlo_error.max():.3f}."
+                "The search ended with a Monte Carlo error of "
+                f"{outcome.monte_carlo_error.max():.3f}."
             )
         settings = {
             "b": b,
@@ -150,8 +152,9 @@ def _check_kff(problem: Problem, subsets: float) -> None:
     n = problem.network.n_observed
     if (seconds := subsets * (_KFF_SECONDS_PER_CUBE * n**3 + 1e-4)) > _LONGEST_KFF:
         raise InputError(
-            f"The KFF prior decomposes a matrix of {n:,} regions for each model, which would take "
-            f'about {_duration(seconds)}. Use prior="trace" (--prior trace), which is the same prior.'
+            f"The KFF prior decomposes a matrix of {n:,} regions for each model, which would "
+            f'take about {_duration(seconds)}. Use prior="trace" (--prior trace), which is the '
+            "same prior."
         )
 
 

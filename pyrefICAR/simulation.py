@@ -1,11 +1,11 @@
 """`simulate`: the design of Ferreira (2026), on any graph."""
 
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .checks import generator
 from .core.draws import draw_prior_effect
@@ -16,7 +16,7 @@ from .graph import Graph
 
 def simulate(
     graph: Any,
-    beta: Sequence[float] = (1, 1, 1, 0, 0, 0),
+    beta: ArrayLike = (1, 1, 1, 0, 0, 0),
     tau: float = 0.3,
     sigma2: float = 1.0,
     seed: int | None = None,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from .arrays import Floats
 from .data import Scaling
 from .independent import IndependentPosterior
 from .integrand import Integrand

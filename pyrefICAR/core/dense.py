@@ -59,4 +59,4 @@ class DenseSolver:
             hidden = np.zeros((network.size, network.n_missing))
             hidden[~network.observed] = vectors
             basis, stiffness = np.hstack([basis, hidden]), np.r_[stiffness, values]
-        return basis, 1.0 * (np.arange(network.size) < network.n_observed), stiffness
+        return basis, (np.arange(network.size) < network.n_observed).astype(float), stiffness

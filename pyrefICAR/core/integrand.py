@@ -74,7 +74,7 @@ class Integrand:
         return Eliminated(log_det, log_rss, columns.sum(axis=1))
 
     def points(self, rho: Floats, remember: bool = False) -> Points:
-        """`remember` keeps the interpolation at a rule's points, for this and derived integrands."""
+        """`remember` keeps the interpolation at these points, for derived integrands too."""
         matrices = self._matrices.get(rho.tobytes()) or self.grid.matrices(rho, derivatives=2)
         if remember:
             self._matrices[rho.tobytes()] = matrices
@@ -89,7 +89,7 @@ class Integrand:
         return power[:, None] * models.log_rss - models.log_det / 2
 
     def prior(self, models: Eliminated, points: Points) -> Floats:
-        """The trace form as a density in rho: sqrt(F' - F'' - F'^2 / (n - p)), F = L + log det G."""
+        """The trace form, in rho: sqrt(F' - F'' - F'^2 / (n - p)), F = L + log det G."""
         given = np.empty((len(models.slopes), self.grid.size + 2))
         given[:, :-2], given[:, -2], given[:, -1] = models.log_det[:, :-1], models.slopes, 1
         squares, drift = given @ points.linear, given @ points.drift

@@ -56,7 +56,7 @@ def _invert(fronts: list[_Front], mass: Floats, tau: Floats) -> Floats:
 
     diagonal = np.empty((len(tau), len(mass)))
     waiting = np.bincount([f.parent for f in fronts if f.parent >= 0], minlength=len(fronts))
-    known: dict[int, Floats] = {}
+    known: dict[int, np.ndarray] = {}
     for index in reversed(range(len(fronts))):
         front, (inverse, gain) = fronts[index], eliminated.pop()
         if front.parent >= 0:

@@ -30,7 +30,7 @@ class ModelSpace:
 
     def allows(self, included: Bools) -> Bools:
         term, needed = np.nonzero(self.requires)
-        return ~(included[:, term] & ~included[:, needed]).any(axis=1)
+        return (included[:, term] & ~included[:, needed]).sum(axis=1) == 0
 
     def can_flip(self, included: Bools) -> Bools:
         """For one model, the terms that may be added or dropped on their own."""
@@ -39,7 +39,7 @@ class ModelSpace:
 
     def prior_inclusion(self) -> Floats:
         """Each term's prior probability; NaN where interactions make too many cases to sum."""
-        k, is_parent = self.size, self.requires.any(axis=0)
+        k, is_parent = self.size, self.requires.sum(axis=0) > 0
         sets = np.zeros((1, k), bool)
         for term in np.argsort(self.requires.sum(axis=1), kind="stable"):
             if is_parent[term]:

@@ -13,22 +13,24 @@ from .arrays import Bools, Floats
 
 def factorise(matrix: sparse.sparray, *, ordered: bool = False) -> SuperLU:
     """LU factors of a positive definite matrix; `ordered` if its order already limits fill."""
-    return splu(
-        sparse.csc_matrix(matrix),
-        permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-        relax=1,
-        panel_size=4,
-        options={"SymmetricMode": True},
-    )
+    try:
+        return splu(
+            sparse.csc_matrix(matrix),
+            permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=4,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise (np.linalg.LinAlgError if "singular" in str(error) else MemoryError)(error) from None
 
 
 def log_determinant(factors: SuperLU) -> float:
-    return float(np.log(factors.U.diagonal()).sum())
-
-
-def laplacian_of(adjacency: sparse.csr_array) -> sparse.csr_array:
-    return sparse.csr_array(sparse.diags_array(adjacency.sum(axis=1)) - adjacency)
+    pivots = factors.U.diagonal()
+    if not pivots.min() > 0:
+        raise np.linalg.LinAlgError("A pivot is not positive.")
+    return float(np.log(pivots).sum())
 
 
 class Network:

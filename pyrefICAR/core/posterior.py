@@ -5,8 +5,9 @@ from functools import cache, cached_property
 from math import ceil, pi, sqrt
 
 import numpy as np
+from scipy.integrate import trapezoid
 from scipy.interpolate import CubicSpline
-from scipy.special import logsumexp, roots_legendre
+from scipy.special import logsumexp, ndtr, roots_legendre
 
 from .arrays import Floats
 from .chebyshev import Chebyshev
@@ -63,14 +64,14 @@ class Posterior:
             integrand.log_kernel(self._model, 1.0)[0, :-1] - integrand.sums[0] / 2
         )
 
-    def log_density(self, rho: Floats) -> Floats:
-        """Up to a constant."""
+    def log_density(self, rho: Floats, likelihood: float = 1) -> Floats:
+        """Up to a constant. With `likelihood` 0 it is the prior's."""
         parts = []
         for part in np.array_split(rho, ceil(len(rho) / 1024)):
             points = self.integrand.points(part)
             with np.errstate(divide="ignore"):
                 prior = np.log(self.integrand.prior(self._model, points)[0])
-            parts.append(self._log_likelihood @ points.value + prior)
+            parts.append(likelihood * self._log_likelihood @ points.value + prior)
         return np.concatenate(parts)
 
     def rule(self, size: int) -> tuple[Floats, Floats]:
@@ -96,7 +97,8 @@ class Posterior:
 
     def grid(self, whole: bool) -> Chebyshev:
         """Nodes that determine a region's smooth functions of rho: on the window, or everywhere."""
-        return Chebyshev.within(*((0, self.axis.length) if whole else self.window), 1e-9)
+        start, stop = (0, self.axis.length) if whole else self.window
+        return Chebyshev.within(start, stop, 1e-9)
 
     def given(self, rho: Floats) -> Conditional:
         return Conditional.from_gram(self.integrand.spectrum.gram(rho), self.axis.t(rho))
@@ -124,6 +126,28 @@ class Posterior:
     def draw_rho(self, size: int, rng: np.random.Generator) -> Floats:
         rho = self._rho_quantiles(rng.random(size))
         return np.clip(rho, 1e-12 * self.axis.length, (1 - 1e-12) * self.axis.length)
+
+    def log_tau_densities(self) -> tuple[Floats, Floats, Floats]:
+        """Values of tau, and there the prior and posterior densities of log tau."""
+        axis = self.axis
+        spread = np.geomspace(1e-3 / axis.high, 1e3 / axis.low, 300)
+        near = axis.tau(self._rho_quantiles(ndtr(np.linspace(-3.5, 3.5, 200))))
+        tau = np.unique(
+            np.r_[
+                spread,
+                near,
+                near.min() * np.geomspace(0.5, 1, 30),
+                near.max() * np.geomspace(1, 2, 30),
+            ]
+        )
+        log_jacobian = axis.log_slope(tau) + np.log(tau)
+        logs = (self.log_density(axis.rho(tau), power) + log_jacobian for power in (0, 1))
+        prior, posterior = (np.exp(values - values.max()) for values in logs)
+        return (
+            tau,
+            prior / trapezoid(prior, np.log(tau)),
+            posterior / trapezoid(posterior, np.log(tau)),
+        )
 
     def tau_quantile(self, probability: float) -> Floats:
         if not 0 < probability < 1:

@@ -1,13 +1,13 @@
 """Search the models with several chains, until the Monte Carlo error is small."""
 
-from collections import Counter
+from collections import defaultdict
 from functools import partial
 from itertools import count
 
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
 from .chains import Moves, Run, advance
 from .enumeration import BEST_KEPT, enumerate_models
 from .evidence import Evidence
@@ -75,11 +75,12 @@ def _adapted(moves: Moves, runs: list[Run]) -> Moves:
     weights = np.array([weight for run in runs for weight in run.weights.values()])
     centred = states - weights @ states / weights.sum()
     covariance = np.abs((centred.T * weights) @ centred) / weights.sum()
-    free, blocks = covariance.diagonal() > 0, []
-    while len(blocks) < _MOST_BLOCKS and (
-        covariance.diagonal() * free
-    ).max() > _DOUBTFUL * 5 ** bool(blocks):
-        block, pull = [], covariance.diagonal() / 100
+    variance = covariance.diagonal()
+    free, least = variance > 0, _DOUBTFUL
+    blocks: list[Ints] = []
+    while len(blocks) < _MOST_BLOCKS and (variance * free).max() > least:
+        block: list[int] = []
+        pull, least = variance / 100, 5 * _DOUBTFUL  # further blocks thin out the first's redraws
         while len(block) < _BLOCK_SIZE and free.any():
             block.append(int(np.argmax(np.where(free, pull, -1))))
             free[block[-1]], pull = False, pull + covariance[block[-1]]
@@ -112,7 +113,7 @@ def _outcome(history: list[list[Run]], space: ModelSpace) -> Outcome:
     values = np.array(list(visited.values()))
     scores = values + space.log_prior(included)[:, None]
     mass = np.exp(scores - logsumexp(scores))
-    halves: list[dict[bytes, float]] = [Counter(), Counter()]
+    halves: list[dict[bytes, float]] = [defaultdict(float), defaultdict(float)]
     for number, chain in enumerate(rounds):
         for key, weight in chain.weights.items():
             halves[number % 2][key] += weight
@@ -136,5 +137,5 @@ def _outcome(history: list[list[Run]], space: ModelSpace) -> Outcome:
         float(np.max([chain.error for chain in rounds])),
         standard_errors,
         disagreement,
-        Models.best_of(included, values, sampled, np.count_nonzero(sampled)),
+        Models.best_of(included, values, sampled, int((sampled > 0).sum())),
     )

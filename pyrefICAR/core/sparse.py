@@ -16,7 +16,7 @@ from .krylov import Basis
 from .measure import SpectralSums, power_sums
 from .network import Network, factorise, log_determinant
 from .runner import Runner
-from .spectrum import Spectrum, checked_axis
+from .spectrum import Spectrum, checked_axis, too_weakly_joined
 
 _SPACING = 0.46  # of log tau, between factorisations
 _WIDER_SPACING, _WIDER_FROM = 0.51, 20_000  # regions; their tolerance is wider too
@@ -112,7 +112,7 @@ class SparseSolver:
 
     def diagonal(self, tau: Floats, runner: Runner) -> Floats:
         result = np.empty((len(tau), self.network.size))
-        mass = 1.0 * self.network.observed[self._order]
+        mass = self.network.observed[self._order].astype(float)
         result[:, self._order] = inverse_diagonals(mass, self._ordered, tau, runner)
         return result
 
@@ -120,7 +120,11 @@ class SparseSolver:
         """From the factors at tau = infinity: the axis, sum(log d), and H^+ times the data."""
         network = self.network
         grounded, weight = network.grounded()
-        factors = factorise(grounded)
+        try:
+            factors = factorise(grounded)
+            log_product = log_determinant(factors)
+        except np.linalg.LinAlgError:
+            raise too_weakly_joined() from None
 
         def pseudo_inverse(columns: Floats) -> Floats:
             return network.centre(factors.solve(network.pad(columns))[network.observed])
@@ -136,7 +140,7 @@ class SparseSolver:
             # A Ritz value bounds the least eigenvalue from above, so leave room below it.
             self._axis = checked_axis(ritz[0] / 2, _largest_eigenvalue_bound(network.laplacian))
         # The matrix-tree theorem, in each piece.
-        log_product = log_determinant(factors) + float(np.log(network.piece_sizes / weight).sum())
+        log_product += float(np.log(network.piece_sizes / weight).sum())
         return self._axis, log_product, pseudo_inverse(start)
 
     def _adopt_order(self, factors: SuperLU) -> None:

@@ -57,14 +57,18 @@ class Spectrum:
         return mean, (g * g) @ self.weights
 
 
+def too_weakly_joined() -> InputError:
+    return InputError(
+        "Some parts of the graph are joined so weakly, beside its strongest links, that "
+        f"rounding hides the join (its eigenvalues span more than {_WIDEST_RATIO:.0e}). "
+        "Drop the weakest links, or use equal weights."
+    )
+
+
 def checked_axis(low: float, high: float) -> Axis:
     """The axis for these bounds on the eigenvalues, if tau can be learned between them."""
     if not low * _WIDEST_RATIO > high:
-        raise InputError(
-            "Some parts of the graph are joined so weakly, beside its strongest links, that "
-            f"rounding hides the join (its eigenvalues span more than {_WIDEST_RATIO:.0e}). "
-            "Drop the weakest links, or use equal weights."
-        )
+        raise too_weakly_joined()
     if high < low * _NARROWEST_RATIO:
         raise InputError(
             "Every region neighbours every other in its piece with equal weight (a complete "

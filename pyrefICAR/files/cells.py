@@ -3,7 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,9 +42,7 @@ def is_missing(cell: object) -> bool:
 
 def to_number(cell: object, decimal: str) -> float | None:
     if not isinstance(cell, str):
-        return (
-            float(cell) if isinstance(cell, Real | np.bool_) or hasattr(cell, "as_tuple") else None
-        )  # type: ignore[arg-type]
+        return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else None
     text = cell.strip().replace("\u2212", "-")
     if not _PATTERNS[decimal].fullmatch(text):
         parts = _DECORATED.fullmatch(text)
@@ -70,7 +70,8 @@ def _votes(cells: Iterable[object]) -> dict[str, int]:
 def evident_decimal(cells: Iterable[object]) -> str | None:
     """The decimal mark that these cells show, if they show one."""
     votes = _votes(cells)
-    return None if votes["."] == votes[","] else max(".,", key=votes.__getitem__)
+    lead = abs(votes["."] - votes[","])  # one or two may be slips
+    return max(".,", key=votes.__getitem__) if lead > min(2, votes["?"] / 10) else None
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,11 @@ def read_numbers(cells: Sequence[object], convention: Convention) -> Numbers:
     )
 
 
-def _plain(cells: Sequence[object], convention: Convention) -> NDArray[np.float64] | None:
+def _plain(cells: Sequence[Any], convention: Convention) -> NDArray[np.float64] | None:
     """The quick way, for the usual column of bare numbers."""
     if convention.decimal == "," or not (convention.decimal or convention.point_is_usual):
         return None
     try:
-        return None if _NOT_PLAIN.search("".join(cells)) else np.array(cells, float)  # type: ignore[arg-type]
+        return None if _NOT_PLAIN.search("".join(cells)) else np.array(cells, float)
     except (TypeError, ValueError):
         return None

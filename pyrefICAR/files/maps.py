@@ -3,6 +3,7 @@
 import warnings
 import zipfile
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 
@@ -55,7 +56,7 @@ def read_map(file: Path, layer: str | None = None, encoding: str | None = None) 
     return table
 
 
-def _layers(file: Path, geopandas: object) -> dict[str, tuple[str, str | None]]:
+def _layers(file: Path, geopandas: ModuleType) -> dict[str, tuple[str, str | None]]:
     """By the name that a user gives: what to open, and the layer in it."""
     if file.suffix.lower() == ".zip":
         with zipfile.ZipFile(file) as archive:
@@ -73,5 +74,5 @@ def _layers(file: Path, geopandas: object) -> dict[str, tuple[str, str | None]]:
         }
     if file.suffix.lower() != ".gpkg":
         return {file.stem: (str(file), None)}
-    layers = geopandas.list_layers(file)  # type: ignore[attr-defined]
+    layers = geopandas.list_layers(file)
     return {name: (str(file), name) for name in layers.dropna()["name"]}

@@ -73,19 +73,22 @@ def _delimiter(text: str) -> str:
     """The one under which the longest run of lines has one number of fields, above one."""
     sample = "\n".join(re.sub(r"\n\s*\n", "\n", text[:2_000_000]).split("\n")[:_SAMPLE_LINES])
 
-    def longest_run(delimiter: str) -> int:
-        rows = [row for _, row in _split(sample, delimiter, None)]
-        if delimiter == _SPACES and any(cell[-1:] in (",", ";", "|") for cell in rows[-1]):
-            return 0
-        return max((len(list(run)) for size, run in groupby(map(len, rows)) if size > 1), default=0)
+    def evidence(delimiter: str) -> tuple[int, float]:
+        """The length of that run, and the share of numbers among its last line's cells."""
+        runs = groupby((row for _, row in _split(sample, delimiter, None)), len)
+        run = max((list(rows) for size, rows in runs if size > 1), key=len, default=[])
+        return len(run), sum(map(is_number, run[-1])) / len(run[-1]) if run else 0
 
-    runs = {delimiter: longest_run(delimiter) for delimiter in _DELIMITERS if delimiter in sample}
-    best = max(runs, key=runs.__getitem__, default=None)
-    if not _split(sample, _SPACES, None):
-        return ","
-    # Tabs count as spaces too, and a title's words may match the columns by chance.
-    allowance = 3 if best == "\t" else 0
-    return best if best and runs[best] + allowance >= longest_run(_SPACES) else _SPACES
+    found = {delimiter: evidence(delimiter) for delimiter in _DELIMITERS if delimiter in sample}
+    if not found:
+        return _SPACES
+    best = max(found, key=lambda delimiter: found[delimiter][0])
+    (run, numbers), (spaced_run, spaced_numbers) = found[best], evidence(_SPACES)
+    # Spaces also stand inside names and titles, so they win only on clear evidence.
+    if spaced_run > (run + 3 if run > 1 else run):
+        return _SPACES
+    clearer = spaced_numbers > max(numbers, 0.49) and best != "\t"
+    return _SPACES if spaced_run >= run and clearer else best
 
 
 def table_rows(numbered: Sequence[tuple[int, Row]], name: str, delimiter: str | None) -> Rows:

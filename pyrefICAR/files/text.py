@@ -14,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_REMEDY = 'Give its encoding, such as encoding="cp1250" (--encoding cp1250).'
+_REMEDY = 'Give its encoding, such as encoding="cp1250" (--encoding, or --graph-encoding).'
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

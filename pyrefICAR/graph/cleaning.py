@@ -64,8 +64,9 @@ def _values(links: Links, listed: Positions, choice: str) -> Weights:
     if invalid.any():
         raise InputError(
             f"{links.source}: weights must be finite and not negative"
-            f"{' or zero' * (choice == 'inverse')}, unlike {links.describe(listed[invalid], True)}. "
-            'Correct them, or give every link weight 1 with weights="ignore" (--weights ignore).'
+            f"{' or zero' * (choice == 'inverse')}, unlike "
+            f"{links.describe(listed[invalid], True)}. Correct them, or give every link weight 1 "
+            'with weights="ignore" (--weights ignore).'
         )
     if choice == "auto" and links.doubtful_weights and len(values) and np.ptp(values) > 0:
         raise InputError(
@@ -144,7 +145,7 @@ def _unstandardised(
         present
     ].all():
         notify(f"{origin}; the symmetric graph behind them, with weight 1 on each link, is used.")
-        return 1.0 * present
+        return present.astype(float)
     back = np.where(mirror >= 0, values[mirror], 0)
     if not _differ(values, back).any() or (back[present] == 0).any():
         return values

@@ -96,7 +96,7 @@ def _are_ends(table: pd.DataFrame, ends: list[int], extra: list[int]) -> bool:
     """Whether the first two columns share more values than the second and any other."""
     first, second, *rest = (set(table.iloc[:, j].astype(str)) for j in ends + extra)
     numbering = len(first) == len(table) and len(table) > 1.5 * len(second)
-    return not numbering and all(len(first & second) > len(second & other) for other in rest)
+    return not numbering and all(len(first & second) >= len(second & other) for other in rest)
 
 
 def _weights(
@@ -115,6 +115,6 @@ def _weights(
     if numbers.ambiguous:
         raise InputError(
             f"{source}: the weight '{numbers.ambiguous}' could have a decimal mark or a thousands "
-            'separator. Give decimal="." or decimal="," (--decimal).'
+            'separator. Give decimal="." or decimal="," (--graph-decimal).'
         )
     return numbers.values

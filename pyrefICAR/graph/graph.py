@@ -211,7 +211,8 @@ class Graph:
             f"  ids:        {some(self._ids)}{' (positions)' * (self._naming != 'own')}",
             f"  neighbours: {degrees.min()} to {degrees.max()}, {degrees.mean():.1f} on average",
             f"  pieces:     {len(sizes):,}{f' (sizes {some(sizes)})' * (len(sizes) > 1)}",
-            f"  islands:    {f'{len(islands):,} ({some(islands, 10)})' if len(islands) else 'none'}",
+            "  islands:    "
+            f"{f'{len(islands):,} ({some(islands, 10)})' if len(islands) else 'none'}",
         ]
         if (weights != 1).any():
             lines.append(f"  weights:    {weights.min():.4g} to {weights.max():.4g}")

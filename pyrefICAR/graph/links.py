@@ -77,9 +77,9 @@ def from_lists(
         [name for listed in neighbours for name in listed], dtype=object, tupleize_cols=False
     )
     end = match_ids(named, ids)
-    where = link_lines or (lines and [lines[region] for region in start])
+    where = link_lines or (lines and [lines[region] for region in start.tolist()])
     if (unknown := np.flatnonzero(end < 0)).size:
-        first = unknown[0]
+        first = int(unknown[0])
         raise InputError(
             f"{source}{f', line {where[first]}' if where else ''}: region {ids[start[first]]} "
             f"links to {named[first]}, which has no row of its own (unknown ids: "

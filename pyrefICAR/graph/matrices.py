@@ -68,22 +68,26 @@ def has_matching_labels(table: pd.DataFrame, named: bool = False) -> bool:
     """Whether rows and columns carry the same ids; if `named`, ids other than 0, 1, 2, ..."""
     if table.shape[0] != table.shape[1] or table.columns.has_duplicates:
         return False
-    return not (named and is_default(table.columns)) and _columns_of_rows(table).min() >= 0
+    return (
+        not (named and is_default(table.columns))
+        and columns_of_rows(table.index, table.columns).min() >= 0
+    )
 
 
-def _columns_of_rows(table: pd.DataFrame) -> np.ndarray:
-    check_distinct(table.columns, "The matrix's header")
-    found = match_ids(table.index, table.columns)
+def columns_of_rows(rows: pd.Index, columns: pd.Index) -> np.ndarray:
+    """For each row's label, the column that has it, or -1."""
+    check_distinct(columns, "The matrix's header")
+    found = match_ids(rows, columns)
     if found.min() < 0:  # R's read.csv puts an X before a name that starts with a digit
-        bare = pd.Index([str(name).removeprefix("X") for name in table.columns])
-        found = match_ids(table.index, bare) if bare.is_unique else found
+        bare = pd.Index([str(name).removeprefix("X") for name in columns])
+        found = match_ids(rows, bare) if bare.is_unique else found
     return found
 
 
 def _aligned(table: pd.DataFrame, source: str) -> pd.DataFrame:
     if table.shape[0] != table.shape[1]:
         return table
-    found = _columns_of_rows(table)
+    found = columns_of_rows(table.index, table.columns)
     if found.min() < 0:
         raise InputError(
             f"{source}: rows and columns must carry the same ids, but no column is labelled "

@@ -16,7 +16,7 @@ def object_links(source: Any) -> Links | None:
     """None if it is no graph that we know. No library is imported to find out."""
     families = {kind.__module__.split(".")[0] for kind in type(source).__mro__}
     if "libpysal" in families and hasattr(source, "sparse"):
-        ids = next(
+        ids: Any = next(
             (getattr(source, n) for n in ("unique_ids", "id_order") if hasattr(source, n)), None
         )
         # libpysal numbers regions from 0 when it is given no ids.

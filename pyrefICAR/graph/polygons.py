@@ -10,7 +10,7 @@ from ..files.access import optional
 from ..files.columns import column
 from ..files.ids import as_index, id_keys, is_default
 from ..files.maps import geometry_name
-from .links import Links
+from .links import Links, Naming
 
 _NEAR_MISS = 1e-6  # of a typical region's width
 _POLYGON_TYPES = (3, 6, 7)  # shapely's codes; a collection may hold polygons
@@ -97,8 +97,8 @@ def contiguity_links(shapes: Any, contiguity: str = "queen", snap: float = 0.0) 
                 [code[0] == "2" or code[4] == "1" for code in shapely.relate(first, second)], bool
             )
         start, end = start[along], end[along]
-    naming = "none" if is_default(ids) else "own"
-    return Links(ids, start, end, naming=naming, pairs_may_be_single=True, source="The map")  # type: ignore[arg-type]
+    naming: Naming = "none" if is_default(ids) else "own"
+    return Links(ids, start, end, naming=naming, pairs_may_be_single=True, source="The map")
 
 
 def nearest_regions(shapes: Any, regions: np.ndarray) -> np.ndarray:

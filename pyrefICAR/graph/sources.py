@@ -89,12 +89,10 @@ def _is_matrix(table: pd.DataFrame) -> bool:
     if table.shape[0] != table.shape[1]:
         return False
     if is_default(table.index):
-        return (
-            table.shape[1] > 3
-            and not named_ends(table.columns)
-            or (is_default(table.columns) and table.equals(table.T))
+        return (table.shape[1] > 3 and not named_ends(table.columns)) or (
+            is_default(table.columns) and table.equals(table.T)
         )
-    return table.shape[1] > 3 and not named_ends(table.columns) or has_matching_labels(table)
+    return (table.shape[1] > 3 and not named_ends(table.columns)) or has_matching_labels(table)
 
 
 def shapes_for(ids: pd.Index, polygons: Any, id: str | None) -> Any:

@@ -91,7 +91,8 @@ class Formulas:
         fixed = np.array([term in forced for term in terms], bool)
         if (implied := contains[fixed].any(axis=0) & ~fixed).any():
             notify(
-                f"{quoted(labels[implied])} must be in every model too, as a forced interaction contains them."
+                f"{quoted(labels[implied])} must be in every model too, as a forced interaction "
+                "contains them."
             )
         fixed |= implied
 

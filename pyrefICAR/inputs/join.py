@@ -29,8 +29,6 @@ class Joined:
 def join(data: Any, graph: Any, id: str | None, intersect: bool) -> Joined:
     table = as_table(data, id)
     ids = table.index if id is None else as_index(column(table, id))
-    if is_path(data) and id is not None:
-        ids = id_index(map(unguard, ids))
     ids = ids.to_flat_index().rename(ids.name if id is None else id)
     if graph is None and not has_polygons(table):
         raise InputError(
@@ -59,13 +57,19 @@ def join(data: Any, graph: Any, id: str | None, intersect: bool) -> Joined:
     graph = graph._take(regions[rows])
     shapes = graph._shapes if shapes is None else shapes.iloc[rows]
     ids = ids[rows] if len(rows) < len(ids) else ids
-    graph = graph._changed(_ids=ids, _shapes=None if shapes is None else shapes.set_axis(ids))
+    graph = graph._changed(
+        _ids=ids,
+        _naming="none" if is_default(ids) else "own",
+        _attributes=None,
+        _lines=None,
+        _shapes=None if shapes is None else shapes.set_axis(ids),
+    )
     return Joined((table.iloc[rows] if len(rows) < len(table) else table).set_axis(ids), graph, id)
 
 
 def as_table(data: Any, id: str | None) -> pd.DataFrame:
     if is_path(data):
-        data = read_table(data, text=() if id is None else [id])
+        data = with_file_ids(read_table(data, text=() if id is None else [id]), id)
     elif isinstance(data, dict):
         try:
             data = pd.DataFrame(data)
@@ -76,6 +80,14 @@ def as_table(data: Any, id: str | None) -> pd.DataFrame:
     if not len(data):
         raise InputError("The table has no rows.")
     return data
+
+
+def with_file_ids(table: pd.DataFrame, id: str | None) -> pd.DataFrame:
+    """A file's id column, read as text, with integers where they lose nothing."""
+    if id is not None and column_names(table).count(str(id).strip()) == 1:
+        ids = id_index(map(unguard, column(table, id)))
+        table.isetitem(column_names(table).index(str(id).strip()), ids)
+    return table
 
 
 def _one_row_each(table: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, pd.Index]:
@@ -159,7 +171,8 @@ def _check_position_is_safe(table: pd.DataFrame, graph: Graph) -> None:
         shared = [name for name in column_names(table) if name in theirs and name != "geometry"]
         raise InputError(
             f"Rows are matched to a map's polygons by their ids, never by position. {ask} "
-            f"Columns in both: {quoted(shared) or 'none, so also give Graph(map, id=...) (--graph-id)'}."
+            "Columns in both: "
+            f"{quoted(shared) or 'none, so also give Graph(map, id=...) (--graph-id)'}."
         )
     if len(table) != len(graph):
         raise InputError(
@@ -195,9 +208,9 @@ def _check_ids(
     blank = np.asarray(keys == "") if keys.dtype == object else np.zeros(len(ids), bool)
     if blank.any() and not intersect:
         raise InputError(
-            f"{what} is empty in {count(int(blank.sum()), 'row')} (rows {some(np.flatnonzero(blank) + 1)} "
-            "of the table). Give each row its region's id, or leave those rows out with "
-            "intersect=True (--intersect)."
+            f"{what} is empty in {count(int(blank.sum()), 'row')} (rows "
+            f"{some(np.flatnonzero(blank) + 1)} of the table). Give each row its region's id, or "
+            "leave those rows out with intersect=True (--intersect)."
         )
     repeated = keys.duplicated() & ~blank & ((regions >= 0) | (not intersect))
     if repeated.any():
@@ -211,9 +224,9 @@ def _check_ids(
         return
     if graph._naming == "none" and (len(extra_rows) or not intersect):
         raise InputError(
-            f"{what} holds {count(len(ids), 'id')} ({some(ids, 3)}), but the graph has no ids, only "
-            f"positions 0 to {len(graph) - 1:,}. Give it its ids, as in Graph(matrix, ids=...), or "
-            "match by position: leave out id=, and use data.reset_index(drop=True)."
+            f"{what} holds {count(len(ids), 'id')} ({some(ids, 3)}), but the graph has no ids, "
+            f"only positions 0 to {len(graph) - 1:,}. Give it its ids, as in Graph(matrix, "
+            "ids=...), or match by position: leave out id=, and use data.reset_index(drop=True)."
         )
     sides = [
         f"{count(len(extra), noun)} {where} ({some(extra)})"
@@ -229,8 +242,8 @@ def _check_ids(
     } == {"0", str(len(graph))}
     if shifted:
         raise InputError(
-            f"{what} and the graph's ids are off by one: there is {' and '.join(sides)}. One counts "
-            "from 0 and the other from 1. Add or subtract 1, so that the ids agree."
+            f"{what} and the graph's ids are off by one: there is {' and '.join(sides)}. One "
+            "counts from 0 and the other from 1. Add or subtract 1, so that the ids agree."
         )
     if (
         2 * len(extra_rows) > len(ids)
@@ -245,8 +258,9 @@ def _check_ids(
         first = graph._first_line(extra_regions[0]) if len(extra_regions) else None
         raise InputError(
             f"{what} and the graph's ids differ. Unmatched: {'; '.join(sides)}."
-            f"{f' The graph first names {extra_regions[0]} on line {first}.' * bool(first)} Correct the "
-            "ids, or keep only the regions that are in both with intersect=True (--intersect)."
+            f"{f' The graph first names {extra_regions[0]} on line {first}.' * bool(first)} "
+            "Correct the ids, or keep only the regions that are in both with intersect=True "
+            "(--intersect)."
         )
     notify(
         f"Only the regions in both the table and the graph are used. Left out: {'; '.join(sides)}."

@@ -1,11 +1,12 @@
 """What every result has: its inputs, its settings, and one report for terminal and notebook."""
 
 import html
+import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -13,7 +14,7 @@ from ..errors import count
 from ..graph import Graph
 from ..problem import Problem
 
-Block = str | pd.DataFrame
+Block: TypeAlias = str | pd.DataFrame
 
 
 def number(value: float) -> str:
@@ -33,10 +34,7 @@ class Printable:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            _wrapped(block) if isinstance(block, str) else _text_table(block)
-            for block in self._blocks()
-        )
+        return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):
@@ -48,6 +46,14 @@ class Printable:
             ]
         # The classes keep MathJax away from names that hold a $.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def as_text(blocks: Sequence[Block]) -> str:
+    return "\n\n".join(_wrapped(b) if isinstance(b, str) else _text_table(b) for b in blocks)
+
+
+def is_numeric(cells: Iterable[str]) -> bool:
+    return all(re.fullmatch(r"-?(inf|[0-9][0-9,.e+-]*)|", cell) for cell in cells)
 
 
 def _wrapped(text: str) -> str:
@@ -64,7 +70,7 @@ def _text_table(table: pd.DataFrame) -> str:
     for j, (name, cells) in enumerate(frame.items()):
         texts = [str(name), *cells]
         width = max(map(len, texts))
-        words = not j or not all(cell[:1] in "0123456789-" or cell == "inf" for cell in cells)
+        words = not j or not is_numeric(cells)
         columns.append([text.ljust(width) if words else text.rjust(width) for text in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 

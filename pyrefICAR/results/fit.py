@@ -125,12 +125,14 @@ class Fit(Result):
             effects = self._on_all_regions(effects.T).T
         return Draws(*parameters, effects, self._terms, self.graph.ids)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self, level: float = 0.95, interval: str = "central") -> dict[str, Any]:
         """What `pyreficar fit --json` prints. A moment that does not exist is None."""
-        summary = self.summary()
+        summary = self.summary(level, interval)
         return {
             "formula": self.formula,
             "summary": dict(zip(summary.index, records(summary), strict=True)),
+            "level": level,
+            "interval": interval,
             "n_regions": self.n_regions,
             "n_missing": self.n_missing,
             "numerical_error": self.numerical_error,
@@ -192,14 +194,18 @@ class Fit(Result):
         return full
 
     def _blocks(self) -> list[Block]:
+        return [*self._summary_blocks(0.95, "central"), *self._notice_blocks()]
+
+    def _summary_blocks(self, level: float, interval: str) -> list[Block]:
+        kind = "Central" if interval == "central" else "Highest-density"
         spatial = self._settings["spatial"]
         return [
-            f"{'Spatial' if spatial else 'Independent'} model: {self.formula}\n{self._regions_line()}",
-            self.summary().map(number),
-            "Central 95% intervals, free of Monte Carlo error."
+            f"{'Spatial' if spatial else 'Independent'} model: "
+            f"{self.formula}\n{self._regions_line()}",
+            self.summary(level, interval).map(number),
+            f"{kind} {100 * level:g}% intervals, free of Monte Carlo error."
             + " tau has no mean or sd; the smaller it is, the stronger the spatial effect."
             * spatial
             + f"\nNumerical error of the log posterior: at most about {self.numerical_error:.0e} "
             f"({self._settings['solver']} solver).",
-            *self._notice_blocks(),
         ]

@@ -23,6 +23,7 @@ from .base import Block, Result, number, probability
 from .fit import Fit
 from .plain import plain, records
 
+SPATIAL = "(spatial effect)"  # its label among the terms
 _SHOWN_MODELS = 5
 _WORTH_A_NOTICE = 1e-3  # of the probability, left out of an average
 
@@ -92,9 +93,9 @@ class Selection(Result):
         table.attrs["omitted_probability"] = self.omitted_probability
         if self.omitted_probability > _WORTH_A_NOTICE:
             notify(
-                f"The averaged coefficients rest on the best {len(self._averaged.spatial):,} models, "
-                f'which leave out {self.omitted_probability:.3f} of the probability. search="mcmc" '
-                "averages over a sample of all the models."
+                f"The averaged coefficients rest on the best {len(self._averaged.spatial):,} "
+                f"models, which leave out {self.omitted_probability:.3f} of the probability. "
+                'search="mcmc" averages over a sample of all the models.'
             )
         return table
 
@@ -130,20 +131,15 @@ class Selection(Result):
             training_fraction(value, n, p)
             for value in np.ravel(list(b) if isinstance(b, Iterable) else b).tolist()
         ]
-        runner, settings = make_runner(self._progress), self._settings
-        rows = [
-            self._outcome.probabilities
-            if value == self.b
-            else explore(
-                Evidence(self._integrand, value),
-                self._problem.space,
-                settings["search"],
-                settings["seed"],
-                runner,
-            ).probabilities
-            for value in fractions
-        ]
-        columns = [*self._problem.design.candidates, "(spatial effect)"]
+        known, runner = self._by_fraction, make_runner(self._progress)
+        search = self._problem.space, self._settings["search"], self._settings["seed"]
+        for value in fractions:
+            if value not in known:
+                known[value] = explore(
+                    Evidence(self._integrand, value), *search, runner
+                ).probabilities
+        rows = [known[value] for value in fractions]
+        columns = [*self._problem.design.candidates, SPATIAL]
         return pd.DataFrame(rows, pd.Index(fractions, name="b"), columns)
 
     def to_dict(self) -> dict[str, Any]:
@@ -181,11 +177,15 @@ class Selection(Result):
             )
             if unknown := [term for term in terms if term not in design.candidates + design.always]:
                 raise InputError(
-                    f'model must be "best", "median" or a list of the terms {quoted(design.candidates)}, '
-                    f"and {quoted(unknown)} is none of them."
+                    'model must be "best", "median" or a list of the terms '
+                    f"{quoted(design.candidates)}, and {quoted(unknown)} is none of them."
                 )
             included = np.array([term in terms for term in design.candidates], bool)
         return included | design.requires[included].any(axis=0)
+
+    @cached_property
+    def _by_fraction(self) -> dict[float, Floats]:
+        return {self.b: self._outcome.probabilities}
 
     @cached_property
     def _averaged(self) -> Models:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import count
 from .base import Block, Printable, probability
-from .selection import Selection
+from .selection import SPATIAL, Selection
 
 _SHOWN = 20
 
@@ -48,7 +48,7 @@ class Selections(Printable, Mapping[str, Selection]):
         return pd.Series(values, pd.Index(self, name="response"), float, "spatial_probability")
 
     def _blocks(self) -> list[Block]:
-        table = self.inclusion.assign(**{"(spatial effect)": self.spatial_probability})
+        table = self.inclusion.assign(**{SPATIAL: self.spatial_probability})
         shown = f" (the first {_SHOWN} are shown)" * (len(self) > _SHOWN)
         failures = [f"Failed: {response}: {why}" for response, why in self._failures.items()]
         heading = f"Inclusion probabilities for {count(len(self), 'response')}{shown}"

@@ -14,8 +14,8 @@ from ...files.tables import convention_of_rows
 from ...files.text import line_error
 from ...files.writing import unguard
 from ..edges import edge_links, named_ends
-from ..links import Links
-from ..matrices import matrix_links
+from ..links import Links, check_distinct
+from ..matrices import columns_of_rows, matrix_links
 
 _WIDEST_EDGE_LIST = 8
 
@@ -68,6 +68,12 @@ def _matrix(found: Rows, convention: Convention) -> Links:
     labels = id_index(map(unguard, rows[0][beside:]))
     if beside:
         index = id_index(unguard(row[0]) for row in rows[1:])
+        check_distinct(labels, source, lines[:1] * len(labels))
+        check_distinct(index, source, lines[1:])
+        if (unmatched := np.flatnonzero(columns_of_rows(index, labels) < 0)).size:
+            row = int(unmatched[0])
+            problem = f"no column on line {lines[0]} has this row's label, {index[row]}"
+            raise line_error(found.name, lines[1 + row], problem)
         links = matrix_links(pd.DataFrame(matrix, index.rename("id"), labels), source=source)
     elif above and list(labels) != [f"V{j + 1}" for j in range(width)]:  # R's names for no names
         links = matrix_links(matrix, labels, source)

@@ -50,8 +50,9 @@ def read_gwt(text: str, name: str) -> Links:
         raise lines[0].error(f"it promises {n:,} regions, but the links name {len(ids):,}")
     if len(ids) < n:
         notify(
-            f"'{name}' promises {n:,} regions (line {lines[0].number}), but {count(n - len(ids), 'region')} "
-            "appear in no link: they are islands, or the file is cut short."
+            f"'{name}' promises {n:,} regions (line {lines[0].number}), but "
+            f"{count(n - len(ids), 'region')} appear in no link: they are islands, or the file "
+            "is cut short."
         )
         if ids.dtype.kind == "i" and ids.min() >= 1 and ids.max() <= n:
             return replace(links, ids=ids.append(pd.RangeIndex(1, n + 1).difference(ids)))

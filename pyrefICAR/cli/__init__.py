@@ -1,0 +1,5 @@
+"""The pyreficar command."""
+
+from .commands import main
+
+__all__ = ["main"]

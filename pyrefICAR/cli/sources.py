@@ -1,0 +1,180 @@
+"""The options that say where the table and the graph are, and reading them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import click
+import pandas as pd
+
+from ..errors import InputError
+from ..files.columns import column_names
+from ..files.maps import has_polygons
+from ..files.tables import read_table
+from ..graph import Graph
+from ..graph.cleaning import SYMMETRISE, WEIGHTS
+from ..graph.formats import FORMATS
+from ..graph.sources import is_map
+from ..inputs.join import join, with_file_ids
+
+Command = Callable[..., Any]
+_MARK = click.Choice([".", ","])
+
+
+def options(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+source_options = options(
+    click.option("--id", metavar="COLUMN", help="The column that matches rows to regions."),
+    click.option(
+        "--intersect", is_flag=True, help="Keep only the regions in both table and graph."
+    ),
+    click.option("--map", metavar="FILE", help="Polygons, when neither table nor graph has them."),
+    click.option("--link-islands", is_flag=True, help="Link each island to its nearest region."),
+    click.option("--encoding", metavar="NAME", help="The table's text encoding."),
+    click.option("--decimal", type=_MARK, help="The table's decimal mark."),
+    click.option("--sheet", metavar="NAME", help="The table's sheet in a workbook."),
+    click.option("--layer", metavar="NAME", help="The layer in a GeoPackage or zip file."),
+    click.option(
+        "--contiguity", type=click.Choice(["queen", "rook"]), help="For polygons [default: queen]."
+    ),
+    click.option(
+        "--snap", type=float, metavar="DISTANCE", help="Link polygons up to this far apart."
+    ),
+    click.option(
+        "--weights",
+        type=click.Choice(WEIGHTS),
+        default="auto",
+        help="What to make of the links' numbers.",
+    ),
+    click.option(
+        "--symmetrise",
+        type=click.Choice(SYMMETRISE),
+        help="Keep one-way links both ways, or drop them.",
+    ),
+    click.option(
+        "--graph-id", metavar="COLUMN", help="The polygons' id column, if not that of --id."
+    ),
+    click.option(
+        "--graph-format",
+        type=click.Choice(FORMATS),
+        metavar="NAME",
+        help=f"One of {', '.join(FORMATS)}.",
+    ),
+    click.option(
+        "--graph-columns", metavar="A,B[,W]", help="An edge list's id and weight columns."
+    ),
+    click.option("--graph-encoding", metavar="NAME", help="The graph's text encoding."),
+    click.option("--graph-decimal", type=_MARK, help="The graph's decimal mark."),
+    click.option("--graph-sheet", metavar="NAME", help="The graph's sheet in a workbook."),
+)
+
+
+@dataclass(frozen=True)
+class Sources:
+    data: str | None
+    graph: str | None
+    id: str | None
+    intersect: bool
+    map: str | None
+    link_islands: bool
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    layer: str | None
+    contiguity: str | None
+    snap: float | None
+    weights: str
+    symmetrise: str | None
+    graph_id: str | None
+    graph_format: str | None
+    graph_columns: str | None
+    graph_encoding: str | None
+    graph_decimal: str | None
+    graph_sheet: str | None
+
+    @classmethod
+    def take_from(cls, given: dict[str, Any]) -> "Sources":
+        return cls(**{field.name: given.pop(field.name) for field in fields(cls)})
+
+    def check_output(self, path: str | None) -> None:
+        inputs = [Path(file).resolve() for file in (self.data, self.graph, self.map) if file]
+        if path and Path(path).resolve() in inputs:
+            raise InputError(f"'{path}' is one of the inputs. Write to another file.")
+
+    def read(self) -> tuple[pd.DataFrame, Graph | None]:
+        """The table and the graph, which is None if the table's own polygons will do."""
+        table = self._table()
+        graph = self._graph(table)
+        if self.link_islands:
+            graph = self._linked(join(table, graph, self.id, self.intersect).graph)
+        return table, graph
+
+    def read_graph(self) -> Graph:
+        """Cut down to the table's regions, if there is a table."""
+        table = None if self.data is None else self._table()
+        graph = self._graph(table)
+        graph = graph if table is None else join(table, graph, self.id, self.intersect).graph
+        assert graph is not None
+        return self._linked(graph) if self.link_islands else graph
+
+    def polygons(self) -> dict[str, Any]:
+        """As the report's arguments."""
+        if self.map is None:
+            return {"polygons": None}
+        return {"polygons": read_table(self.map, layer=self.layer), "id": self.graph_id}
+
+    def _table(self) -> pd.DataFrame:
+        assert self.data is not None
+        text = [self.id] if self.id else []
+        table = read_table(
+            self.data,
+            encoding=self.encoding,
+            decimal=self.decimal,
+            sheet=self.sheet,
+            layer=self.layer,
+            text=text,
+        )
+        return with_file_ids(table, self.id)
+
+    def _graph(self, table: pd.DataFrame | None) -> Graph | None:
+        source: Any = self.graph or (None if has_polygons(table) else self.map)
+        if source is None and not has_polygons(table):
+            return None
+        settings: dict[str, Any] = {"encoding": self.graph_encoding}
+        if source is None or is_map(source):
+            source = (
+                table
+                if source is None
+                else read_table(source, layer=self.layer, encoding=settings.pop("encoding"))
+            )
+            shared = table is None or self.id in column_names(source)
+            settings["id"] = (self.graph and self.graph_id) or (
+                self.id if shared else self.graph_id
+            )
+        return Graph(
+            source,
+            weights=self.weights,
+            symmetrise=self.symmetrise,
+            columns=self.graph_columns.split(",") if self.graph_columns else None,
+            contiguity=self.contiguity,
+            snap=self.snap,
+            format=self.graph_format,
+            decimal=self.graph_decimal,
+            sheet=self.graph_sheet,
+            **settings,
+        )
+
+    def _linked(self, graph: Graph) -> Graph:
+        # A neighbour file's ids have no name, so the map's column cannot be found from it.
+        unnamed = graph._ids.name is None
+        return graph.link_islands(
+            self.polygons()["polygons"], id=self.graph_id or (self.id if unnamed else None)
+        )

@@ -1,0 +1,198 @@
+"""Charts of a selection and of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle, product
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..checks import check_count
+from ..errors import InputError
+from ..results.fit import Fit
+from ..results.selection import SPATIAL, Selection
+from .style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    axes,
+    check_kind,
+    label_rows,
+    legend_above,
+    rows_height,
+    wrapped,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LINES = 12
+_MOST_NAMED = 5
+
+
+def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
+    """Each term's inclusion probability, beside its prior."""
+    check_kind(selection, Selection)
+    values, errors = selection.inclusion, selection.monte_carlo_error
+    ax, rows = axes(ax, rows_height(values.index)), np.arange(len(values))
+    ax.barh(
+        rows, values, 0.65, color=BLUE, xerr=2 * errors if errors.any() else None, label="Posterior"
+    )
+    if not (prior := selection.prior_inclusion).isna().any():
+        ax.plot(
+            prior, rows, "D", color="black", markerfacecolor="white", markersize=5, label="Prior"
+        )
+    ax.set(xlim=(0, 1), xlabel="Inclusion probability")
+    label_rows(ax, values.index)
+    legend_above(ax)
+    return ax
+
+
+def models(selection: Selection, ax: Axes | None = None, *, top: int = 10) -> Axes:
+    """The best models as columns, with a filled cell for each term that they have."""
+    from matplotlib.colors import ListedColormap
+
+    check_kind(selection, Selection)
+    check_count("top", top)
+    best, names = selection._outcome.models.head(top), [*selection.inclusion.index, SPATIAL]
+    ax = axes(ax, rows_height(names))
+    cells = np.vstack([best.included.T, 2 * best.spatial])
+    colours = ListedColormap(["#F0F0F0", BLUE, ORANGE])
+    edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
+    ax.pcolormesh(*edges, cells, cmap=colours, vmin=0, vmax=2, edgecolors="white", linewidth=1.5)
+    labels = [f"{p:.3f}" if p >= 0.0005 else "<.001" for p in best.probability]
+    ax.set_xticks(range(len(labels)), labels, fontsize=8, rotation=90 if len(labels) > 10 else 0)
+    ax.set_xlabel("Probability of the model (filled: the term is in it)")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    label_rows(ax, names)
+    return ax
+
+
+def coefficients(result: Selection | Fit, ax: Axes | None = None, *, per_sd: bool = False) -> Axes:
+    """The slopes' means and 95% intervals, averaged over models for a selection.
+
+    `per_sd` shows the effect of one standard deviation of each column, so that sizes compare.
+    """
+    check_kind(result, Selection, Fit)
+    design = result._problem.design
+    table = result.coefficients if isinstance(result, Selection) else result.summary()
+    table = table.iloc[1 : 1 + len(design.names)]
+    table = table.mul(design.matrix.std(axis=0, ddof=1), axis="index") if per_sd else table
+    ax, rows = axes(ax, rows_height(design.names)), np.arange(len(table))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    ax.hlines(rows, table["lower"], table["upper"], color=BLUE, linewidth=2)
+    ax.plot(table["mean"], rows, "o", color=BLUE, markersize=5)
+    what = (
+        f"Change in {result._problem.response} for one sd of the column"
+        if per_sd
+        else "Coefficient"
+    )
+    how = "mean and 95% interval" + ", averaged over models" * isinstance(result, Selection)
+    ax.set_xlabel(f"{what}\n({how})", parse_math=False, wrap=True)
+    label_rows(ax, design.names)
+    return ax
+
+
+def sensitivity(
+    selection: Selection, ax: Axes | None = None, *, b: Iterable[float] | None = None
+) -> Axes:
+    """Inclusion probabilities against the training fraction; the most sensitive are named."""
+    check_kind(selection, Selection)
+    table = selection.sensitivity(b).sort_index()
+    ax = axes(ax, 4.4)
+    moves = np.ptp(table.to_numpy()[:, :-1], axis=0)
+    named = np.sort(np.argsort(-moves, kind="stable")[:_MOST_LINES])
+    rest = np.delete(table.to_numpy()[:, :-1], named, axis=1)
+    lines = ax.plot(table.index, rest, color="0.8", linewidth=1)[:1] if rest.size else []
+    labels = [f"{rest.shape[1]} other terms"] * len(lines)
+    for j, (marker, colour) in zip(named, cycle(product("os", COLOURS))):
+        lines += ax.plot(
+            table.index,
+            table.iloc[:, j],
+            marker=marker,
+            linestyle="-" if marker == "o" else "--",
+            markersize=4,
+            color=colour,
+        )
+        labels.append(wrapped(table.columns[j]))
+    lines += ax.plot(table.index, table.iloc[:, -1], color="black", linestyle="-.", linewidth=1.2)
+    lines.append(ax.axvline(selection.b, color=GREY, linestyle=":"))
+    ax.set(
+        xscale="log",
+        ylim=(-0.02, 1.02),
+        xlabel="Training fraction b",
+        ylabel="Inclusion probability",
+    )
+    ticks = np.unique(np.geomspace(table.index.min(), table.index.max(), 4))
+    ax.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
+    ax.set_xticks([], minor=True)
+    legend = ax.legend(
+        lines,
+        ["term"] * len(lines),
+        loc="center left",
+        bbox_to_anchor=(1, 0.5),
+        frameon=False,
+        fontsize=8,
+    )
+    # Set afterwards, as a legend drops a label that starts with an underscore.
+    for text, label in zip(legend.get_texts(), [*labels, SPATIAL, "b as used"], strict=True):
+        text.set(text=label, parse_math=False)
+    return ax
+
+
+def tau(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The prior and posterior densities of log tau."""
+    check_kind(fit, Fit)
+    if not fit.settings["spatial"]:
+        raise InputError(
+            "This model has no spatial effect, and so no tau. Fit it with spatial=True."
+        )
+    ax = axes(ax, 3.2)
+    values, prior, posterior = fit._posterior.log_tau_densities()
+    ax.fill_between(values, posterior, color=BLUE, alpha=0.15, linewidth=0)
+    ax.plot(values, posterior, color=BLUE, label="Posterior")
+    ax.plot(values, prior, color=ORANGE, linestyle="--", label="Reference prior")
+    shown = values[(prior > 0.03 * prior.max()) | (posterior > 0.01 * posterior.max())]
+    ax.set(xscale="log", xlim=(shown.min(), shown.max()), ylim=(0, None), ylabel="Density of log τ")
+    ax.set_xlabel("τ (smaller means stronger spatial dependence)")
+    legend_above(ax)
+    return ax
+
+
+def leave_one_out(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Standardised leave-one-out residuals against the predictions; the worst are named."""
+    check_kind(fit, Fit)
+    ax, table = axes(ax), fit.leave_one_out.dropna()
+    for level, style in ((0, "-"), (-2, ":"), (2, ":")):
+        ax.axhline(level, color=GREY, linewidth=0.8, linestyle=style)
+    crowded = len(table) > 500
+    ax.scatter(
+        table["predicted"],
+        table["standardised"],
+        6 if crowded else 18,
+        BLUE,
+        alpha=0.4 if crowded else 0.8,
+        linewidths=0,
+        rasterized=crowded,
+    )
+    worst = table.loc[table["standardised"].abs().nlargest(_MOST_NAMED).index]
+    for region, row in worst[worst["standardised"].abs() > 2].iterrows():
+        right = row["predicted"] > (table["predicted"].min() + table["predicted"].max()) / 2
+        ax.annotate(
+            str(region),
+            (row["predicted"], row["standardised"]),
+            xytext=(-4 if right else 4, 0),
+            textcoords="offset points",
+            ha="right" if right else "left",
+            va="center",
+            fontsize=8,
+            parse_math=False,
+        )
+    ax.set_xlabel(
+        f"{fit._problem.response}, predicted from the other regions", parse_math=False, wrap=True
+    )
+    ax.set_ylabel("Leave-one-out residual, in sds")
+    return ax

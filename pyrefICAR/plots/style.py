@@ -1,0 +1,62 @@
+"""Colours and labels that all the pictures share."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#767676"
+COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+WIDTH = 7.0  # inches
+_LABEL_WIDTH = 34  # characters
+
+
+def axes(ax: Axes | None, height: float = 4.0) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(WIDTH, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def wrapped(name: object) -> str:
+    return "\n".join(textwrap.wrap(str(name), _LABEL_WIDTH, break_on_hyphens=False))
+
+
+def rows_height(names: Iterable[object]) -> float:
+    """Of a picture with a row for each name."""
+    lines = [wrapped(name).count("\n") + 1 for name in names]
+    return 1.3 + len(lines) * (0.1 + 0.15 * max(lines, default=1))
+
+
+def label_rows(ax: Axes, names: Iterable[object]) -> None:
+    """From the top down, as typed: matplotlib would take $...$ for mathematics."""
+    labels = [wrapped(name) for name in names]
+    ax.set_yticks(range(len(labels)), labels, parse_math=False, fontsize=9)
+    ax.set_ylim(max(len(labels), 1) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
+        ncols=3,
+        frameon=False,
+        fontsize=9,
+        borderaxespad=0,
+    )
+
+
+def check_kind(result: object, *kinds: type) -> None:
+    if not isinstance(result, kinds):
+        wanted = " or ".join(kind.__name__ for kind in kinds)
+        raise InputError(f"This needs a {wanted}, not a {type(result).__name__}.")

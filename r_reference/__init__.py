@@ -1,0 +1,1 @@
+"""Everything that touches R: the bridge to the installed ref.ICAR, and its recorded results."""

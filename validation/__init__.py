@@ -1,0 +1,1 @@
+"""Studies and benchmarks that anyone can run again. The package does not import them."""

@@ -1,0 +1,145 @@
+"""Evidence that anyone can run again."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import click
+
+from pyrefICAR import InputError, Notice
+from r_reference.bridge import RefIcar, RError
+from r_reference.session import RUnavailable
+
+from . import calibration, compare, counties, scaling, timing, timing_figure
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", Notice)
+                warnings.showwarning = lambda message, *_, **__: click.echo(
+                    f"Notice: {message}", err=True
+                )
+                return super().invoke(ctx)
+        except (InputError, RError, RUnavailable, timing.Disagreement) as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(1 if isinstance(error, timing.Disagreement) else 2)
+
+
+main = _Commands(help=__doc__)
+
+
+@main.command("compare")
+@click.argument("data", required=False)
+@click.option("--graph", metavar="FILE")
+@click.option("--id", "id_", metavar="COLUMN")
+@click.option("--formula")
+@click.option("--b", type=float, help="The training fraction; by default (p + 1)/n.")
+@click.option("--seed", default=1, show_default=True, help="For the simulated data.")
+@click.option("--wrong-prior", is_flag=True, help="The negative control, which must fail.")
+def compare_command(
+    data: str | None,
+    graph: str | None,
+    id_: str | None,
+    formula: str | None,
+    b: float | None,
+    seed: int,
+    wrong_prior: bool,
+) -> None:
+    """Run ref.ICAR and both of our priors, on simulated data or on DATA."""
+    if (data is None) != (formula is None) or (data is None and (graph or id_ or b)):
+        raise click.UsageError("To check an analysis of your own, give both DATA and --formula.")
+    r = RefIcar()
+    click.echo(r.versions)
+    cases = (
+        [compare.users_case(formula, data, graph, id_, b)]
+        if data and formula
+        else compare.simulated_cases(seed)
+    )
+    agreed = True
+    for case in cases:
+        compare.our_answers(case, case.tau, "trace")  # bad input is refused before R's long run
+        click.echo(f"Running ref.ICAR on {len(case.y):,} regions...", err=True)
+        theirs, _ = r.select(case.y, case.X, case.H, case.b)
+        their_prior = r.log_prior(case.tau, case.y, case.X, case.H)
+        priors = ("wrong",) if wrong_prior else ("trace", "kff")
+        passed, report = compare.compare(case, theirs, case.tau, their_prior, priors)
+        click.echo(f"\n{report}")
+        agreed = agreed and passed
+        if wrong_prior:
+            break
+    click.echo("\nAll within tolerance." if agreed else "\nSome differences are beyond tolerance.")
+    sys.exit(0 if agreed else 1)
+
+
+@main.command("timing")
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="A folder [default: timing, or timing/quick].",
+)
+@click.option("--quick", is_flag=True, help="A few sizes, in under a minute.")
+@click.option("--budget", type=float, help="Seconds allowed for one run [default: 1800, or 10].")
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    type=click.Choice(list(timing.METHODS)),
+    help="Only these.",
+)
+def timing_command(
+    out: Path | None, quick: bool, budget: float | None, methods: tuple[str, ...]
+) -> None:
+    """Reproduce the paper's timing figure. Run it again to resume."""
+    chosen, r = list(methods or timing.METHODS), None
+    try:
+        r = RefIcar() if "ref.ICAR" in chosen else None
+    except RUnavailable as error:
+        click.echo(f"Going on without ref.ICAR's curve. {error}", err=True)
+        chosen.remove("ref.ICAR")
+    out = out or Path("timing/quick" if quick else "timing")
+    out.mkdir(parents=True, exist_ok=True)
+    sizes = timing.QUICK_SIZES if quick else timing.SIZES
+    table = timing.run(out / "timing.csv", sizes, chosen, budget or (10 if quick else 1800), r)
+    timing_figure.draw(table, out / "timing.png")
+    times = table.pivot_table("seconds", "n", "method")
+    click.echo(times.to_string(float_format="{:.3g}".format, na_rep=""))
+    click.echo(
+        f"The methods' probabilities agree within {table['difference'].max():.0e}. See {out}."
+    )
+
+
+@main.command("counties")
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+def counties_command(folder: Path) -> None:
+    """Run the paper's application on FOLDER's data.csv and edges.csv."""
+    click.echo(counties.report(folder))
+
+
+@main.command("calibration")
+@click.option(
+    "--datasets",
+    type=click.IntRange(2),
+    default=1000,
+    show_default=True,
+    help="At each level of dependence.",
+)
+@click.option("--seed", default=1, show_default=True)
+def calibration_command(datasets: int, seed: int) -> None:
+    """How often the 95% intervals cover the truth."""
+    click.echo(calibration.coverage(datasets, seed).to_string())
+
+
+@main.command("scaling")
+@click.argument("studies", nargs=-1, type=click.Choice(list(scaling.STUDIES)))
+def scaling_command(studies: tuple[str, ...]) -> None:
+    """Time and memory against regions and candidates, and the solvers' crossover."""
+    click.echo(timing.machine())
+    for study in studies or scaling.STUDIES:
+        click.echo(scaling.run(study).to_string(index=False, float_format="{:.3g}".format))
+
+
+if __name__ == "__main__":
+    main()

@@ -4,9 +4,8 @@ from . import plots
 from .errors import InputError, Notice, NumericalError
 from .files.tables import read_table
 from .files.writing import write_table
-from .fitting import fit
+from .fitting import Draws, Fit, fit
 from .graph import Graph
-from .many import select_many
 from .prior import log_prior
 from .ref_icar import (
     probs_icar,
@@ -18,11 +17,7 @@ from .ref_icar import (
     shape_H,
 )
 from .report import write_report
-from .results.draws import Draws
-from .results.fit import Fit
-from .results.selection import Selection
-from .results.selections import Selections
-from .selecting import select
+from .selecting import Selection, Selections, select, select_many
 from .simulation import simulate
 from .version import __version__
 

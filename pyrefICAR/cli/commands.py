@@ -16,12 +16,10 @@ from ..core.solver import SOLVERS
 from ..errors import InputError, Notice, NumericalError, collect_notices
 from ..files.access import writable
 from ..files.writing import table_target, write_table
-from ..fitting import fit
+from ..fitting import Fit, fit
 from ..report import write_report
-from ..results.base import as_text
-from ..results.fit import Fit
-from ..results.selection import Selection
-from ..selecting import select
+from ..results import as_text
+from ..selecting import Selection, select
 from ..version import __version__
 from .sources import Sources, options, source_options
 

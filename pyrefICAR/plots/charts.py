@@ -10,8 +10,8 @@ import numpy as np
 
 from ..checks import check_count
 from ..errors import InputError
-from ..results.fit import Fit
-from ..results.selection import SPATIAL, Selection
+from ..fitting import Fit
+from ..selecting import SPATIAL, Selection
 from .style import (
     BLUE,
     COLOURS,
@@ -179,8 +179,15 @@ def leave_one_out(fit: Fit, ax: Axes | None = None) -> Axes:
         rasterized=crowded,
     )
     worst = table.loc[table["standardised"].abs().nlargest(_MOST_NAMED).index]
+    points = table[["predicted", "standardised"]]
+    places = (points - points.min()) / (points.max() - points.min())
+    named: list[np.ndarray] = []
     for region, row in worst[worst["standardised"].abs() > 2].iterrows():
-        right = row["predicted"] > (table["predicted"].min() + table["predicted"].max()) / 2
+        place = places.loc[[region]].to_numpy()[0]
+        if any((np.abs(place - other) < (0.12, 0.035)).all() for other in named):
+            continue  # its name would cover a worse region's
+        named.append(place)
+        right = place[0] > 0.5
         ax.annotate(
             str(region),
             (row["predicted"], row["standardised"]),

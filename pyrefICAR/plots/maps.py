@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, check_choice
+from ..fitting import Fit
 from ..graph.sources import shapes_for
-from ..results.base import Result
-from ..results.fit import Fit
+from ..results import Result
 from .style import WIDTH, axes, check_kind
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ TITLES = {
     "sd": "Uncertainty (sd of the fitted value)",
 }
 _NO_VALUE = "#D9D9D9"
+_HATCH = "/////"
 _ISLAND = "#D55E00"
 
 
@@ -78,7 +79,13 @@ def choropleth(
         )
     ax.figure.colorbar(scale, ax=ax, shrink=0.7, pad=0.01)
     predicted = drawn & (regions["observed"].isna() & regions["fitted"].notna()).to_numpy()
-    _mark(ax, shapes, drawn & ~known, predicted & known, drawn & fit.graph._is_island(), line)
+    dark = scale.to_rgba(np.nan_to_num(values))[:, :3] @ [0.3, 0.6, 0.1] < 0.4
+    layers = [
+        (drawn & ~known, "No value", _NO_VALUE, "0.35", None),
+        (predicted & known & dark, "Predicted", "none", "white", _HATCH),
+        (predicted & known & ~dark, "Predicted", "none", "black", _HATCH),
+    ]
+    _mark(ax, shapes, layers, drawn & fit.graph._is_island(), line)
     ax.set_title(
         TITLES[value].format(fit._problem.response), parse_math=False, fontsize=11, wrap=True
     )
@@ -86,24 +93,16 @@ def choropleth(
     return ax
 
 
-def _mark(
-    ax: Axes,
-    shapes: Any,
-    blank: np.ndarray,
-    predicted: np.ndarray,
-    islands: np.ndarray,
-    line: float,
-) -> None:
+def _mark(ax: Axes, shapes: Any, layers: list[Any], islands: np.ndarray, line: float) -> None:
+    """Each layer is its regions, label, fill, edge colour and hatching."""
     from matplotlib.patches import Patch
 
-    handles: list[Any] = []
-    for chosen, label, fill, edge, hatch in (
-        (blank, "No value", _NO_VALUE, "0.35", None),
-        (predicted, "Predicted", "none", "black", "/////"),
-    ):
+    keys = {}
+    for chosen, label, fill, edge, hatch in layers:
         if chosen.any():
             shapes[chosen].plot(ax=ax, linewidth=line, facecolor=fill, edgecolor=edge, hatch=hatch)
-            handles.append(Patch(label=label, facecolor=fill, edgecolor=edge, hatch=hatch))
+            keys[label] = Patch(label=label, facecolor=fill, edgecolor="0.2", hatch=hatch)
+    handles: list[Any] = list(keys.values())
     if islands.any():
         points = shapes[islands].representative_point()
         handles += ax.plot(

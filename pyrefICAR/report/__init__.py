@@ -4,10 +4,10 @@ from typing import Any
 
 from ..errors import collect_notices
 from ..files.access import PathLike, replacing, writable
+from ..fitting import Fit
 from ..plots.maps import shapes_to_draw
 from ..plots.style import check_kind
-from ..results.fit import Fit
-from ..results.selection import Selection
+from ..selecting import Selection
 from . import sections, wording
 
 

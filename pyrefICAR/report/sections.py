@@ -10,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from .. import plots
+from ..fitting import Fit
 from ..plots.maps import TITLES, map_height
 from ..plots.style import WIDTH, rows_height
-from ..results.base import is_numeric, number, probability
-from ..results.fit import Fit
-from ..results.selection import Selection
+from ..results import is_numeric, number, probability
+from ..selecting import Selection
 
 _DPI = 140
 _MOST_FOR_SENSITIVITY = 20  # candidates; each value of b lists the models again
@@ -78,19 +78,27 @@ def of_selection(selection: Selection, shapes: Any) -> list[Section]:
                 [Table.of(selection._inclusion_table())],
             )
         )
+    best_models, shared = selection._best_models_table(_ROWS)
+    coverage = (
+        "The average is over a sample of the models, so it has Monte Carlo error."
+        if selection.settings["search"] == "mcmc"
+        else (
+            f"The models left out of the average hold {selection.omitted_probability:.1g} of the "
+            "probability."
+        )
+    )
     parts += [
         Section(
             "The best models",
             "A Bayes factor compares a model with the one that has the largest marginal "
-            "likelihood. A probability also counts the prior on models.",
+            "likelihood. A probability also counts the prior on models. " + shared,
             [Picture.of("The best models' terms", partial(plots.models, selection), height + 0.3)],
-            [Table.of(selection._best_models_table(_ROWS))],
+            [Table.of(best_models)],
         ),
         Section(
             "How large the effects are",
             "Averaged over models, with 95% intervals. A model without a term counts its "
-            "coefficient as 0, so an interval can end at exactly 0. The models left out of the "
-            f"average hold {selection.omitted_probability:.1g} of the probability.",
+            "coefficient as 0, so an interval can end at exactly 0. " + coverage,
             _coefficient_pictures(selection),
             [Table.of(selection.coefficients.map(number))],
         ),
@@ -100,8 +108,9 @@ def of_selection(selection: Selection, shapes: Any) -> list[Section]:
         parts.append(
             Section(
                 "Sensitivity to the training fraction",
-                "The probabilities for other values of b. A larger b spends more of the data on "
-                "training the prior, and so weakens the evidence.",
+                "The probabilities for other values of b. A larger b trains the prior on more of "
+                "the data, which charges less for an extra term. Trust most the conclusions that "
+                "hold throughout.",
                 [
                     Picture.of(
                         "Inclusion probabilities against b",

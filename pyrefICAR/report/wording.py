@@ -5,17 +5,17 @@ from collections.abc import Iterable
 from importlib.metadata import version
 
 from ..errors import count
-from ..results.base import number
-from ..results.fit import Fit
-from ..results.selection import Selection
+from ..fitting import Fit
+from ..results import number
+from ..selecting import Selection
 from ..version import __version__
 
-_MOST_SENTENCES = 12
+_MOST_NAMED, _MOST_SENTENCES = 12, 5
 _BANDS = (
     (0.95, "There is strong evidence (probability 0.95 or more) for including"),
     (0.75, "There is some evidence (0.75 to 0.95) for including"),
     (0.25, "The data leave it open (0.25 to 0.75) whether to include"),
-    (0.0, "The data favour leaving out"),
+    (0.0, "The data favour (probability under 0.25) leaving out"),
 )
 
 
@@ -41,8 +41,12 @@ def selection_findings(selection: Selection) -> list[str]:
     sentences, rest = [], selection.inclusion.sort_values(ascending=False, kind="stable")
     for least, opening in _BANDS:
         band, rest = rest[rest >= least], rest[rest < least]
-        names = [f"{term} ({_chance(value)})" for term, value in band.head(_MOST_SENTENCES).items()]
-        names += [count(len(band) - len(names), "other term")] * (len(band) > len(names))
+        shown = band.head(_MOST_NAMED)
+        names = [
+            f"{term} ({_chance(value)})" if 0 < least < 0.95 else str(term)
+            for term, value in shown.items()
+        ]
+        names += [count(len(band) - len(shown), "other term")] * (len(band) > len(shown))
         sentences += [f"{opening} {_listed(names)}."] if names else []
     if always := selection.settings["always"]:
         sentences.append(f"Every model includes {_listed(always)}.")
@@ -70,17 +74,16 @@ def fit_findings(fit: Fit) -> list[str]:
     summary, response = fit.summary(), fit._problem.response
     slopes = summary.iloc[1 : 1 + len(fit._problem.design.names)]
     clear = (slopes["lower"] > 0) | (slopes["upper"] < 0)
+    strength = (slopes["median"].abs() / (slopes["upper"] - slopes["lower"]))[clear]
+    clearest = slopes.loc[strength.nlargest(_MOST_SENTENCES).index]
     sentences = [
-        f"With the other terms fixed, one unit more of {term} goes with {response} "
-        f"{'higher' if row['median'] > 0 else 'lower'} by {number(abs(row['median']))} "
-        f"(95% interval {number(min(abs(row['lower']), abs(row['upper'])))} to "
-        f"{number(max(abs(row['lower']), abs(row['upper'])))})."
-        for term, row in slopes[clear].head(_MOST_SENTENCES).iterrows()
+        f"With the other terms fixed, one unit more of {term} goes with a change in {response} "
+        f"of {number(row['median'], 3)} (95% interval {number(row['lower'], 3)} to "
+        f"{number(row['upper'], 3)})."
+        for term, row in clearest.iterrows()
     ]
-    if clear.sum() > _MOST_SENTENCES:
-        sentences.append(
-            f"The table has {count(clear.sum() - _MOST_SENTENCES, 'more effect')} of clear sign."
-        )
+    if len(others := strength.index.difference(clearest.index, sort=False)):
+        sentences.append(f"The sign is also clear for {_listed(others)}.")
     if not clear.all():
         sentences.append(
             "The sign is uncertain (the 95% interval includes 0) for "
@@ -89,8 +92,8 @@ def fit_findings(fit: Fit) -> list[str]:
     if fit.settings["spatial"]:
         sentences.append(
             f"The estimated spatial effect varies over the regions with an sd of "
-            f"{number(fit.regions['spatial_effect'].std())}, beside noise with an sd of about "
-            f"{number(summary.loc['sigma2', 'median'] ** 0.5)}."
+            f"{number(fit.regions['spatial_effect'].std(), 3)}, beside noise with an sd of about "
+            f"{number(summary.loc['sigma2', 'median'] ** 0.5, 3)}."
         )
     standardised = fit.leave_one_out["standardised"].dropna()
     sentences.append(

@@ -71,9 +71,9 @@ def _matrix(found: Rows, convention: Convention) -> Links:
         check_distinct(labels, source, lines[:1] * len(labels))
         check_distinct(index, source, lines[1:])
         if (unmatched := np.flatnonzero(columns_of_rows(index, labels) < 0)).size:
-            row = int(unmatched[0])
-            problem = f"no column on line {lines[0]} has this row's label, {index[row]}"
-            raise line_error(found.name, lines[1 + row], problem)
+            first = int(unmatched[0])
+            problem = f"no column on line {lines[0]} has this row's label, {index[first]}"
+            raise line_error(found.name, lines[1 + first], problem)
         links = matrix_links(pd.DataFrame(matrix, index.rename("id"), labels), source=source)
     elif above and list(labels) != [f"V{j + 1}" for j in range(width)]:  # R's names for no names
         links = matrix_links(matrix, labels, source)

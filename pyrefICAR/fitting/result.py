@@ -19,9 +19,8 @@ from ..core.regions import Regions, leave_one_out
 from ..core.solver import Smoother
 from ..errors import check_choice
 from ..progress import make_runner
-from .base import Block, Result, number
+from ..results import Block, Result, number, records
 from .draws import Draws
-from .plain import records
 
 _REGION_COLUMNS = ["observed", "fitted", "sd", "lower", "upper", "spatial_effect"]
 

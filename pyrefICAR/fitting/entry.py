@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from .checks import check_accuracy, numerical_failures, training_fraction
-from .core.independent import IndependentPosterior, LevelSmoother
-from .core.posterior import Posterior
-from .core.solver import SOLVERS, make_solver, solve
-from .errors import check_choice, collect_notices
-from .problem import Problem
-from .progress import make_runner
-from .results.fit import Fit
+from ..checks import check_accuracy, numerical_failures, training_fraction
+from ..core.independent import IndependentPosterior, LevelSmoother
+from ..core.posterior import Posterior
+from ..core.solver import SOLVERS, make_solver, solve
+from ..errors import check_choice, collect_notices
+from ..problem import Problem
+from ..progress import make_runner
+from .result import Fit
 
 
 def fit(

@@ -17,14 +17,13 @@ from ..core.integrand import Integrand
 from ..core.models import Models, Outcome
 from ..core.search import explore
 from ..errors import InputError, count, notify, quoted
-from ..fitting import fit_problem
+from ..fitting import Fit, fit_problem
 from ..progress import make_runner
-from .base import Block, Result, number, probability
-from .fit import Fit
-from .plain import plain, records
+from ..results import Block, Result, number, plain, probability, records
 
 SPATIAL = "(spatial effect)"  # its label among the terms
 _SHOWN_MODELS = 5
+_SPELLED_OUT = 3  # shared terms that each model repeats
 _WORTH_A_NOTICE = 1e-3  # of the probability, left out of an average
 
 
@@ -218,15 +217,22 @@ class Selection(Result):
             table["Monte Carlo error"] = self.monte_carlo_error
         return table.map(probability)
 
-    def _best_models_table(self, rows: int) -> pd.DataFrame:
-        best = self._model_table(self._outcome.models.head(rows))
+    def _best_models_table(self, rows: int) -> tuple[pd.DataFrame, str]:
+        """And, if the models share many terms, a sentence that lists those once."""
+        models = self._outcome.models.head(rows)
+        best, common = self._model_table(models), self.inclusion.index[models.included.all(axis=0)]
+        shared = f"The shared terms are {', '.join(common)}." * (len(common) > _SPELLED_OUT)
+        if shared:
+            best["terms"] = [
+                ("(shared)", *(t for t in terms if t not in common)) for terms in best["terms"]
+            ]
         table = {
             "probability": best["probability"].map(probability),
             "Bayes factor": best["bayes_factor"].map(number),
             "spatial": np.where(best["spatial"], "yes", "no"),
             "terms": [" + ".join(terms) or "(none)" for terms in best["terms"]],
         }
-        return pd.DataFrame(table).set_axis(pd.RangeIndex(1, len(best) + 1, name="model"))
+        return pd.DataFrame(table).set_axis(pd.RangeIndex(1, len(best) + 1, name="model")), shared
 
     def _blocks(self) -> list[Block]:
         settings, outcome = self._settings, self._outcome
@@ -250,10 +256,5 @@ class Selection(Result):
             f"({settings['solver']} solver, {settings['prior']} prior)."
         )
         tables = [self._inclusion_table()] if len(self.inclusion) else []
-        return [
-            heading,
-            *tables,
-            self._best_models_table(_SHOWN_MODELS),
-            footer,
-            *self._notice_blocks(),
-        ]
+        best, shared = self._best_models_table(_SHOWN_MODELS)
+        return [heading, *tables, best, *filter(None, [shared]), footer, *self._notice_blocks()]

@@ -7,8 +7,8 @@ from types import MappingProxyType
 import pandas as pd
 
 from ..errors import count
-from .base import Block, Printable, probability
-from .selection import SPATIAL, Selection
+from ..results import Block, Printable, probability
+from .result import SPATIAL, Selection
 
 _SHOWN = 20
 

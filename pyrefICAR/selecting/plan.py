@@ -1,22 +1,18 @@
-"""`select`: which covariates matter, and whether the data are spatially dependent."""
+"""A selection's settings: checked, settled, and carried out."""
 
-from collections.abc import Iterable
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from .checks import check_accuracy, generator, numerical_failures, training_fraction
-from .core.evidence import Evidence
-from .core.priors import KffPrior
-from .core.runner import Runner
-from .core.search import explore
-from .core.solver import SOLVERS, Solution, make_solver, solve
-from .errors import InputError, check_choice, collect_notices, notify, quoted
-from .problem import Problem
-from .progress import make_runner
-from .results.selection import Selection
+from ..checks import check_accuracy, generator, training_fraction
+from ..core.evidence import Evidence
+from ..core.priors import KffPrior
+from ..core.runner import Runner
+from ..core.search import explore
+from ..core.solver import SOLVERS, Solution
+from ..errors import InputError, check_choice, notify, quoted
+from ..problem import Problem
+from .result import Selection
 
 ALL_UP_TO = 25  # candidates that search="auto" lists in full
 _LARGE_ERROR = 0.01
@@ -24,47 +20,6 @@ _MOST_LISTED = 32
 _SECONDS_PER_MODEL = 1e-6
 _LONGEST_KFF = 7 * 24 * 3600.0
 _KFF_SECONDS_PER_CUBE = 2e-10  # for each model, times the cube of the number of regions
-
-
-def select(
-    formula: str,
-    data: Any,
-    graph: Any = None,
-    *,
-    id: str | None = None,
-    always: str | Iterable[str] = (),
-    b: float | None = None,
-    prior: str = "trace",
-    solver: str = "auto",
-    search: str = "auto",
-    seed: int | None = None,
-    intersect: bool = False,
-    executor: Executor | None = None,
-    progress: bool = True,
-) -> Selection:
-    """Weigh every subset of the formula's terms, with and without a spatial effect.
-
-    data: a DataFrame or a file.
-    graph: a Graph, or anything that one can be made from; not needed if `data` holds polygons.
-    id: the column that matches rows to regions. Without it, the index does.
-    always: terms that every model has.
-    b: the training fraction of the fractional Bayes factors; by default (p + 1)/n.
-    prior: "trace" or "kff", two forms of one reference prior; "kff" is far slower.
-    solver: "dense", "sparse", or "auto" for the faster.
-    search: "all" lists the models, "mcmc" samples them, "auto" lists up to 25 candidates.
-    seed: for "mcmc".
-    intersect: keep only the regions that are in both the table and the graph.
-    executor: a concurrent.futures executor for blocks of models; by default, local threads.
-    progress: show a bar on standard error when the work is long.
-    """
-    plan, runner = Plan(b, prior, solver, search, seed, progress), make_runner(progress, executor)
-    with collect_notices() as notices, numerical_failures():
-        problem = Problem.read(formula, data, graph, id, always, intersect)
-        plan = plan.resolved(problem)
-        chosen = make_solver(problem.network, plan.solver)
-        solution = solve(chosen, problem.data.columns, plan.fraction(problem), runner)
-        result = plan.run(problem, solution, chosen.name, runner)
-    return replace(result, notices=tuple(notices))
 
 
 @dataclass(frozen=True)

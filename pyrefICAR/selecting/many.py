@@ -9,19 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .checks import numerical_failures
-from .core.arrays import Floats
-from .core.integrand import Integrand
-from .core.runner import SERIAL, Runner, cores
-from .core.solver import Solver, make_solver, solve
-from .errors import InputError, NumericalError, collect_notices, notify, quoted
-from .inputs.formula import Formulas
-from .inputs.join import join
-from .problem import Layout, Problem, read_design
-from .progress import make_runner
-from .results.selection import Selection
-from .results.selections import Selections
-from .selecting import Plan
+from ..checks import numerical_failures
+from ..core.arrays import Floats
+from ..core.integrand import Integrand
+from ..core.runner import SERIAL, Runner, cores
+from ..core.solver import Solver, make_solver, solve
+from ..errors import InputError, NumericalError, collect_notices, notify, quoted
+from ..inputs.formula import Formulas
+from ..inputs.join import join
+from ..problem import Layout, Problem, read_design
+from ..progress import make_runner
+from .plan import Plan
+from .result import Selection
+from .results_by_response import Selections
 
 _BATCH = 13  # responses that share one set of factorisations and one Ritz space
 _THREADS_UP_TO = 50_000  # regions; past that, one batch uses the cores and the memory

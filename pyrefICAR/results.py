@@ -1,6 +1,7 @@
 """What every result has: its inputs, its settings, and one report for terminal and notebook."""
 
 import html
+import math
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,21 +11,34 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ..errors import count
-from ..graph import Graph
-from ..problem import Problem
+from .errors import count
+from .graph import Graph
+from .problem import Problem
 
 Block: TypeAlias = str | pd.DataFrame
 
 
-def number(value: float) -> str:
-    if pd.isna(value):
-        return ""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e9 else f"{value:#.4g}" if value else "0"
+def number(value: float, digits: int = 4) -> str:
+    if pd.isna(value) or not value:
+        return "" if pd.isna(value) else "0"
+    return (
+        f"{value:,.0f}" if 10 ** (digits - 1) - 0.5 <= abs(value) < 1e9 else f"{value:#.{digits}g}"
+    )
 
 
 def probability(value: float) -> str:
     return "" if pd.isna(value) else f"{value:.4f}"
+
+
+def plain(value: Any) -> Any:
+    """Fit for strict JSON."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return list(value) if isinstance(value, tuple) else value
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    return [{key: plain(value) for key, value in row.items()} for row in table.to_dict("records")]
 
 
 class Printable:

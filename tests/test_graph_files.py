@@ -189,6 +189,8 @@ def test_census_and_swm(tmp_path):
     )
     (tmp_path / "c.txt").write_text(census)
     assert links(icar.Graph(tmp_path / "c.txt")) == {frozenset(["01001", "01003"]): 1}
+    (tmp_path / "c.csv").write_text(census.replace("\t", ","))
+    assert icar.Graph(tmp_path / "c.csv").n_links == 1
     (tmp_path / "c.txt").write_text(census[:-12])
     with refused("line 3"):
         icar.Graph(tmp_path / "c.txt")

@@ -15,6 +15,7 @@ SPELLINGS = {
     "float": NUMBERS * 1.0,
     "padded": [f"0{n}" for n in NUMBERS],
     "point": [f" {n}.0" for n in NUMBERS],
+    "exponent": [f"{n:.3e}" for n in NUMBERS],
     "nullable": pd.array(NUMBERS, "Int64"),
     "category": pd.Categorical([f"0{n}" for n in NUMBERS]),
 }
@@ -96,6 +97,14 @@ def test_files_that_only_number_their_regions(tmp_path):
 def test_ids_that_do_not_match(key, parts):
     with refused(*parts):
         fitted(DATA.assign(key=key, right=NUMBERS), named(NUMBERS), id="key")
+
+
+def test_extra_ids_on_one_side_alone():
+    data, graph = DATA.assign(key=NUMBERS), named(NUMBERS)
+    with refused("1 row of the table", "(1040)"):
+        fitted(data, graph.subset(NUMBERS[:-1]), id="key")
+    with refused("1 region of the graph", "(1040)"):
+        fitted(data[:-1], graph, id="key")
 
 
 def test_ids_that_are_off_by_one_are_not_intersected():

@@ -184,6 +184,11 @@ def test_nullable_and_categorical_types():
         assert_allclose(icar.select("y ~ income + g + flag", other, GRAPH).inclusion, expected)
 
 
+def test_levels_that_look_alike_get_a_notice():
+    with pytest.warns(icar.Notice, match="look alike: 'Rural', 'rural'"):
+        icar.fit("y ~ g", CLEAN.assign(g=["Rural", *["urban", "rural"] * 5, "urban"]), GRAPH)
+
+
 def test_written_text_stays_text(tmp_path):
     table = pd.DataFrame(
         {"=name": [-1.5, 2, 3, 4]}, pd.Index(["=1+1", "@x", "-7", "007"], name="id")

@@ -2,19 +2,24 @@
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 _WHOLE_WITH_POINT = re.compile(r"(-?[0-9]+)\.0*")
+_WITH_EXPONENT = re.compile(r"[0-9](\.[0-9]+)?[eE]\+[0-9]{2}")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def id_text(value: object) -> str:
     """1001, 1001.0 and ' 1001.0' all give '1001'; a missing id gives ''."""
     if isinstance(value, str):
-        text = value.strip()
+        text = normalize("NFC", value.strip())
+        if "+" in text and _WITH_EXPONENT.fullmatch(text):  # R writes 100000 as 1e+05
+            text = f"{Decimal(text):f}"
         whole = _WHOLE_WITH_POINT.fullmatch(text) if "." in text else None
         return whole[1] if whole else text
     if isinstance(value, float | np.floating) and float(value).is_integer():

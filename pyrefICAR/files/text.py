@@ -4,6 +4,7 @@ import codecs
 import gzip
 import re
 from pathlib import Path
+from unicodedata import normalize
 
 from ..errors import InputError, notify
 from .access import reading
@@ -26,6 +27,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise InputError(f"'{path.name}' is a workbook or archive. Give it its own extension.")
     text = _decode(raw, encoding or _evident_encoding(raw), path.name)
     text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    text = normalize("NFC", text)  # an accent is one character, however it was typed
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise line_error(path.name, line, "this is binary data, not text. Check the file's format")

@@ -255,12 +255,11 @@ def _check_ids(
             f"column with id= (--id). {serving_columns(table, graph._ids)}"
         )
     if not intersect:
-        first = graph._first_line(extra_regions[0]) if len(extra_regions) else None
+        line = graph._first_line(extra_regions[0]) if len(extra_regions) else None
+        where = f" The graph first names {extra_regions[0]} on line {line}." if line else ""
         raise InputError(
-            f"{what} and the graph's ids differ. Unmatched: {'; '.join(sides)}."
-            f"{f' The graph first names {extra_regions[0]} on line {first}.' * bool(first)} "
-            "Correct the ids, or keep only the regions that are in both with intersect=True "
-            "(--intersect)."
+            f"{what} and the graph's ids differ. Unmatched: {'; '.join(sides)}.{where} Correct the "
+            "ids, or keep only the regions that are in both with intersect=True (--intersect)."
         )
     notify(
         f"Only the regions in both the table and the graph are used. Left out: {'; '.join(sides)}."

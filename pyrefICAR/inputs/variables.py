@@ -1,9 +1,11 @@
 """A table's column as a formula's variable: numbers, or the levels of a factor."""
 
+from unicodedata import normalize
+
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, count, some
+from ..errors import InputError, count, notify, quoted, some
 from ..files.cells import MISSING_LEVELS, is_missing, read_numbers
 from ..files.columns import column
 from ..files.tables import convention_of
@@ -70,6 +72,12 @@ def _factor(cells: pd.Series, name: str, requested: bool) -> pd.Series:
             f"Column '{name}' would be a factor with {count(size, 'level')} "
             f"({some(factor.categories, 3)}) in {count(len(cells), 'region')}. Leave it out of "
             f"the formula{'' if requested else f', or write C({name}) if that is meant'}."
+        )
+    folded = pd.Index([normalize("NFKC", str(x)).casefold().strip(" .") for x in factor.categories])
+    if (alike := folded.duplicated(keep=False)).any():
+        notify(
+            f"In column '{name}' these count as different levels, though they look alike: "
+            f"{quoted(factor.categories[alike])}. If they are one, spell them alike."
         )
     return pd.Series(factor, cells.index)
 

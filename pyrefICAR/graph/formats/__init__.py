@@ -12,7 +12,7 @@ from ...files.text import read_text
 from ..edges import edge_links
 from ..links import Links
 from .arcgis import read_arcgis_dbf, read_swm
-from .census import CENSUS_LINE, read_census
+from .census import census_line, read_census
 from .gal import read_gal
 from .geobugs import read_geobugs
 from .inla import read_inla
@@ -61,8 +61,11 @@ def read_links(
     if suffix in (".parquet", ".pq", ".feather", ".dta"):
         return edge_links(read_table(file), columns, f"'{file.name}'")
     text = read_text(file, encoding)
-    if format is None and columns is None and suffix not in (".csv", ".tsv"):
-        format = _text_format(text)
+    if format is None and columns is None:
+        if census_line(text.lstrip("\n").partition("\n")[0]):
+            format = "census"
+        elif suffix not in (".csv", ".tsv"):
+            format = _text_format(text)
     if format in _TEXT_READERS:
         return _TEXT_READERS[format](text, file.name)
     return read_tabular(delimited_rows(text, file.name), format, columns, decimal)
@@ -76,8 +79,6 @@ def _text_format(text: str) -> str | None:
         return "mtx"
     if re.search(r"\b(num|adj)\s*=\s*c\s*\(", text):
         return "geobugs"
-    if CENSUS_LINE.fullmatch(lines[0]):
-        return "census"
     if not body:
         return None
     triples = sum(len(words) == 3 and is_number(words[2]) for words in body) > 0.9 * len(body)

@@ -6,7 +6,19 @@ from ...files.ids import id_index
 from ...files.text import line_error
 from ..links import Links, from_lists
 
-CENSUS_LINE = re.compile(r"[^\t]*\t *([0-9]{4,5})? *\t[^\t]*[^\t0-9][^\t]*\t *([0-9]{4,5})\s*")
+
+def _pattern(separator: str) -> re.Pattern[str]:
+    name, code = rf'(?:"[^"]*"|[^"{separator}]*)', r'"? *([0-9]{4,5})(?:\.0)? *"?'
+    fields = [name, rf'(?:{code}|""| *)', rf'(?=[" ]*[^\W\d]){name}', rf"{code}\s*"]
+    return re.compile(separator.join(fields))
+
+
+_PATTERNS = [_pattern(separator) for separator in "\t,;"]
+
+
+def census_line(line: str) -> re.Match[str] | None:
+    """A county's name and code, both perhaps left out, and a neighbour's."""
+    return next(filter(None, (pattern.fullmatch(line) for pattern in _PATTERNS)), None)
 
 
 def read_census(text: str, name: str) -> Links:
@@ -16,7 +28,7 @@ def read_census(text: str, name: str) -> Links:
     for number, line in enumerate(text.split("\n"), 1):
         if not line.strip():
             continue
-        found = CENSUS_LINE.fullmatch(line)
+        found = census_line(line)
         if not found or not (found[1] or ids):
             raise line_error(
                 name, number, "expected a county and a neighbour, each with its FIPS code"

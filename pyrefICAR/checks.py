@@ -1,6 +1,6 @@
 """Refuse what the mathematics cannot take, and accuracy that is unfit to report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from numbers import Integral, Real
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from .core.data import Data
 from .core.network import Network
-from .errors import InputError, NumericalError, count, notify, quoted
+from .errors import InputError, NumericalError, count, notify, quoted, some
 
 _CONSTANT = 1e-13  # sd over mean
 _COLLINEAR = 1e-11  # 1 - R^2
@@ -16,11 +16,11 @@ _EXTREME = 1e140
 _NOTICE_ABOVE, _FAIL_ABOVE = 1e-3, 0.5
 
 
-def check_size(network: Network, n_slopes: int) -> None:
+def check_size(network: Network, n_slopes: int, ids: Iterable[object]) -> None:
     if not network.laplacian.count_nonzero():
         raise InputError(
-            "The graph has no links, so every region is an island. If it was made from "
-            "polygons with gaps between them, give a snapping distance: snap= (--snap)."
+            f"The graph has no links, so every region is an island: {some(ids)}. If it was made "
+            "from polygons with gaps between them, give Graph(polygons, snap=DISTANCE) (--snap)."
         )
     if network.rank - n_slopes < 2:
         pieces = f" in {network.n_pieces:,} pieces" * int(network.n_pieces > 1)

@@ -10,7 +10,7 @@ from .core.arrays import Floats
 from .core.data import Data
 from .core.dense import DenseSolver
 from .core.network import Network
-from .core.priors import KffPrior, trace_log_prior
+from .core.priors import PROBES, KffPrior, checked_peak, trace_log_prior
 from .core.runner import SERIAL
 from .core.solver import make_solver
 from .errors import InputError, check_choice
@@ -36,16 +36,18 @@ def log_prior(tau: ArrayLike, X: Any, graph: Any, form: str = "trace") -> float 
     graph = graph_in_order(graph, X)
     covariates, names, _ = covariate_array(X, graph, intercept_first=False)
     network = Network(graph.laplacian)
-    check_size(network, len(names))
+    check_size(network, len(names), graph._ids)
     data = Data.standardise(covariates, network)
     check_columns(data, names, network, response=False)
     if form == "kff":
-        result = KffPrior(network, data.columns).for_models(np.ones((1, len(names)), bool))(
-            values.ravel()
-        )[0]
+        KffPrior.require_memory(network)
+    solver = DenseSolver(network) if network.size <= _DENSE_UP_TO else make_solver(network, "auto")
+    spectrum = solver.spectrum(data.columns, SERIAL, effort=1)
+    probes = spectrum.axis.tau(spectrum.axis.length * PROBES)
+    checked_peak(np.exp(trace_log_prior(probes, spectrum) - spectrum.axis.log_slope(probes)))
+    if form == "kff":
+        full = np.ones((1, len(names)), bool)
+        result = KffPrior(network, data.columns).for_models(full)(values.ravel())[0]
     else:
-        solver = (
-            DenseSolver(network) if network.size <= _DENSE_UP_TO else make_solver(network, "auto")
-        )
-        result = trace_log_prior(values.ravel(), solver.spectrum(data.columns, SERIAL, effort=1))
+        result = trace_log_prior(values.ravel(), spectrum)
     return result.reshape(values.shape) if values.ndim else float(result[0])

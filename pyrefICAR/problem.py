@@ -85,7 +85,7 @@ class Problem:
     def of(
         cls, formula: str, response: str, values: Floats, design: Design, layout: Layout
     ) -> "Problem":
-        check_size(layout.network, len(design.names))
+        check_size(layout.network, len(design.names), layout.graph._ids)
         data = Data.standardise(
             np.column_stack([design.matrix, values[layout.kept]]), layout.network
         )

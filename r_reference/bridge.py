@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import logsumexp
 
 from .session import start
 
@@ -81,11 +82,31 @@ class RefIcar:
         At b = 1 the other terms are the likelihood integrated over beta and sigma^2. They are
         taken off here by the literal dense formula, which shares no code with pyrefICAR.
         """
-        function = "ref.ICAR:::ref.logmax.spatial.b"
-        calls = [self._call(function, tauc=float(value), b=1.0, Y=y, X=X, H=H)[0] for value in tau]
         inverse = np.linalg.pinv(H, hermitian=True, rcond=1e-11)
         likelihoods = [_log_likelihood(y, X, np.eye(len(y)) + inverse / value) for value in tau]
-        return np.concatenate([_array(call) for call in calls]) - likelihoods
+        return self._log_integrand(tau, 1.0, y, X, H) - likelihoods
+
+    def fine_log_marginal(self, y: Floats, X: Floats, H: Floats, b: float) -> float:
+        """A spatial model's log marginal from ref.ICAR's own integrand, by a fine trapezoid rule.
+
+        probs.icar asks less of its quadrature, which shows on larger maps.
+        """
+        d = np.linalg.eigvalsh(H)[1:]
+        start, stop = -log(d[-1]) - 1, -log(d[0]) + 1
+        # The substitution makes both tails fall off doubly exponentially.
+        t = np.arange(start - 3, stop + 3, min(0.25, 4 / len(y) ** 0.5))
+        psi, slope = (
+            t - np.exp(start - t) + np.exp(t - stop),
+            1 + np.exp(start - t) + np.exp(t - stop),
+        )
+        whole, part = (self._log_integrand(np.exp(psi), f, y, X, H) + psi for f in (1.0, b))
+        return float(logsumexp(whole, b=slope) - logsumexp(part, b=slope))
+
+    def _log_integrand(self, tau: Floats, b: float, y: Floats, X: Floats, H: Floats) -> Floats:
+        function = "function(...) suppressWarnings(ref.ICAR:::ref.logmax.spatial.b(...))"
+        calls = [self._call(function, tauc=float(value), b=b, Y=y, X=X, H=H)[0] for value in tau]
+        # Far in the tails its prior cancels to the root of a negative number.
+        return np.nan_to_num(np.concatenate([_array(call) for call in calls]), nan=-np.inf)
 
     def sample(self, y: Floats, X: Floats, H: Floats, iters: int, burnin: int, seed: int) -> Chain:
         self._r.r["set.seed"](seed)

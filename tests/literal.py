@@ -84,10 +84,10 @@ class Literal:
         seen = self.seen & (np.arange(len(self.y)) != region)
         weights, freedom, means, squares, s2 = self.mixture(seen)
         column = self.X.shape[1] + region
-        densities = stats.t.pdf(
+        densities = stats.t.logpdf(
             self.y[region], freedom, means[:, column], np.sqrt(squares[:, column] + s2)
         )
-        return self.y[region] - weights @ means[:, column], np.log(weights @ densities)
+        return self.y[region] - weights @ means[:, column], logsumexp(densities, b=weights)
 
 
 def literal(data, graph, terms, step=0.1):

@@ -69,6 +69,32 @@ def test_leaving_one_out_equals_refitting(kind, solver):
     assert ours["log_density"].idxmin() == 30
 
 
+@pytest.mark.parametrize("outlier", [1e3, 9_999_999, 1e10])
+def test_a_gross_outlier_is_left_out_exactly(outlier, solver):
+    data, graph = example("lattice", 2)
+    data.loc[10, "y"] = outlier
+    ours = icar.fit(F2, data, graph, solver=solver).leave_one_out.loc[10]
+    residual, log_density = literal(data, graph, TERMS).left_out(10)
+    assert ours["predicted"] == pytest.approx(outlier - residual, abs=1e-5)
+    assert ours["log_density"] == pytest.approx(log_density, abs=1e-6)
+
+
+def test_a_very_heavy_link_costs_leaving_one_out_digits_and_no_more(solver):
+    data, graph = example("chain", 2)
+    adjacency = graph.adjacency.toarray()
+    adjacency[15, 16] = adjacency[16, 15] = 1e9
+    with pytest.warns(icar.Notice, match="numerical error"):
+        table = icar.fit(F2, data, adjacency, solver=solver).leave_one_out
+    assert table["log_density"].between(-8, -1).all()
+
+
+def test_a_region_that_sets_a_coefficient_alone_is_named():
+    data, graph = example("lattice", 2)
+    with pytest.warns(icar.Notice, match="cannot predict 7:"):
+        table = icar.fit("y ~ own", data.assign(own=data.index == 7), graph).leave_one_out
+    assert table.index[table["residual"].isna()].tolist() == [7]
+
+
 def test_without_the_spatial_effect_it_is_least_squares():
     data, graph = example("lattice", 2)
     fit = icar.fit(F2, data, graph, spatial=False)

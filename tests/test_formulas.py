@@ -35,6 +35,7 @@ TABLE = DATA.assign(
         ("{n * 2}", N * 2),
         ("I(n > 3)", N > 3),
         ("ifelse(n == 2, 1, 0)", N == 2),
+        ("ifelse(n != 2, 'a', 'b')", N == 2),
         ("I(n.isin([1, 2]))", N < 3),
         ("scale(n)", (N - N.mean()) / N.std(ddof=1)),
         ("pop.density", N**0.5),
@@ -71,7 +72,9 @@ def test_factors_and_labels_as_typed(maker):
 
 
 def test_the_dot_is_every_other_column():
-    table = DATA.assign(key=range(42), name=[f"r{i}" for i in range(42)])
+    table = DATA.reset_index(names="Unnamed: 0").assign(
+        key=range(42), name=[f"r{i}" for i in range(42)]
+    )
     assert list(icar.select("exp(y) ~ . - name", table, GRAPH, id="key").inclusion.index) == [
         "x1",
         "x2",
@@ -100,6 +103,9 @@ def test_a_column_named_like_a_parameter_keeps_its_own_row():
         ("offset(n)", "I(y - z)"),
         ("I(n == 1 | n == 2)", "(a == 1) | (a == 2)"),
         ("x1 + a-b ($)", "backticks"),
+        ("I(n %% 2)", "x % 2"),
+        ("I(n > 1 and n < 4)", "(a > 1) & (b > 2)"),
+        ("factor(g, levels=[1, 2])", "outside"),
         ("lag2(n)", "not known"),
     ],
 )

@@ -77,8 +77,9 @@ def test_files_that_only_number_their_regions(tmp_path):
     )
     with pytest.warns(icar.Notice, match="matched to the rows in order"):
         assert_allclose(fitted(DATA, tmp_path / "g.graph"), expected)
-    with refused("another order", "'key'"):
-        fitted(shuffled, tmp_path / "g.graph")
+    for keys in (shuffled["key"], shuffled["key"].map("{:03}".format)):
+        with refused("another order", "'key'"):
+            fitted(shuffled.assign(key=keys), tmp_path / "g.graph")
     assert_allclose(fitted(shuffled, tmp_path / "g.graph", id="key"), expected[::-1])
 
 
@@ -125,3 +126,12 @@ def test_intersecting_says_what_it_leaves_out():
     ):
         found = fitted(data, named(NUMBERS), id="key", intersect=True)
     assert_allclose(found, fitted(data[2:], named(NUMBERS).subset(NUMBERS[2:]), id="key"))
+
+
+def test_leftover_row_numbers_are_not_taken_for_ids():
+    data = DATA.assign(key=range(1, 41))
+    for rows in (data.sort_values("x1"), data.drop(index=6)):
+        with refused("row numbers", "could serve: 'key'"):
+            fitted(rows, named(range(1, 41)), intersect=True)
+    with pytest.warns(icar.Notice, match="by their index, not by their order"):
+        fitted(data.sort_values("x1"), BARE)

@@ -119,3 +119,18 @@ def test_nearness_in_degrees_allows_for_latitude():
         [*boxes, shapely.box(4, 70, 5, 71), shapely.box(0, 73, 1, 74)], crs=4326
     )
     assert np.flatnonzero(icar.Graph(series).link_islands().adjacency.toarray()[0]).tolist() == [1]
+
+
+def test_polygons_expose_a_graph_in_another_order():
+    table = grid_map(7)
+    shuffled = table.sample(frac=1, random_state=1)
+    in_rows_order = icar.Graph(shuffled).adjacency
+    with refused("not in one order"):
+        icar.fit("y ~ x1", shuffled, in_rows_order)
+    with pytest.warns(icar.Notice, match="no closer"):
+        icar.fit("y ~ x1", table, icar.Graph(in_rows_order, ids=table["code"]), id="code")
+    plain = pd.DataFrame(shuffled.drop(columns="geometry")).reset_index(drop=True)
+    with refused("never by position"):
+        icar.fit("y ~ x1", plain.sort_values("x1"), table)
+    with refused("not in one order"):
+        icar.plots.choropleth(icar.fit("y ~ x1", plain, in_rows_order), polygons=table)

@@ -52,6 +52,9 @@ def test_bad_tau(tau):
 
 
 def test_bad_design():
+    for form in ("trace", "kff"):
+        with refused("vanishes"):
+            icar.log_prior(1, np.column_stack([np.ones(10), np.arange(10) == 0]), star(10), form)
     with refused("intercept"):
         icar.log_prior(1, np.arange(5), icar.Graph.chain(5))
     with refused("5 regions"):

@@ -65,6 +65,8 @@ def test_live_r_on_new_data(r):
     data, graph = example("weighted", seed=11)
     arguments = (*maps.arrays(data + 0.5), graph.laplacian.toarray())
     assert_same(icar.probs_icar(*arguments, b=0.2), r.select(*arguments, 0.2)[0])
+    exact = icar.probs_icar(*arguments, b=0.2).logmargin_all[-1]
+    assert r.fine_log_marginal(*arguments, 0.2) == pytest.approx(exact, abs=1e-7)
     with pytest.raises(RError, match="menu"):
         r.select(arguments[0], np.ones((40, 13)), arguments[2], 0.5)
 

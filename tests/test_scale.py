@@ -56,6 +56,17 @@ def test_the_search_matches_enumeration_on_20_correlated_candidates():
     assert found.models["probability"][0] == pytest.approx(exact.models["probability"][0], rel=0.1)
 
 
+def test_the_search_finds_terms_that_only_help_together():
+    data, hidden = correlated(14), np.random.default_rng(5).normal(size=100)
+    data["x12"] = 0.1 * hidden - data[[f"x{j}" for j in range(1, 12)]].sum(axis=1)
+    data["y"] += 4 * hidden
+    exact, found = (
+        icar.select(maps.formula(14), data, GRAPH, search=how, seed=1) for how in ("all", "mcmc")
+    )
+    assert exact.inclusion[:12].min() > 0.99
+    assert_allclose(found.inclusion, exact.inclusion, atol=0.01)
+
+
 def test_the_search_keeps_the_rules_for_terms():
     data = correlated(5).assign(g=np.resize(list("abcd"), 100))
     data["y"] += 0.7 * data["x1"] * (data["g"] == "b")

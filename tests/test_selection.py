@@ -117,6 +117,15 @@ def test_the_solvers_agree_on_awkward_maps(shape):
     )
 
 
+def test_a_nearly_vanishing_prior_shows_in_the_stated_error():
+    adjacency = 1 - np.eye(25)
+    adjacency[0, 1] = adjacency[1, 0] = 0.99
+    found = icar.select(F3, maps.study_data(adjacency, 3, 1), adjacency, solver="sparse")
+    assert (
+        maps.largest_difference(found, maps.other_spectrum(found, "dense")) < found.numerical_error
+    )
+
+
 def test_the_sparse_solver_decomposes_nothing_large(monkeypatch):
     sizes, eigh = [], np.linalg.eigh
     monkeypatch.setattr(np.linalg, "eigh", lambda m, **k: sizes.append(len(m)) or eigh(m, **k))

@@ -160,6 +160,27 @@ def test_damaged_text(text, parts, tmp_path):
         icar.read_table(tmp_path / "t.csv")
 
 
+@pytest.mark.parametrize(
+    "second", ["Geographic Area,Rate of crime,Median income,Share poor", ",,USD,percent"]
+)
+def test_a_second_header_and_a_block_of_notes(second, tmp_path):
+    header, *rows = CLEAN.to_csv(index=False).splitlines()
+    notes = ['"---"', '"Dataset: deaths by county"', *['"Caveat"'] * 20]
+    (tmp_path / "t.csv").write_text("\n".join([header, second, *rows, *notes]), encoding="utf-8")
+    with pytest.warns(icar.Notice) as notices:
+        assert_clean(icar.read_table(tmp_path / "t.csv"))
+    assert "1 line under the header" in str(notices[0].message)
+    assert "22 lines below the table" in str(notices[1].message)
+
+
+def test_statas_labelled_ids_keep_their_codes(tmp_path):
+    labels = {"key": {i: f"Area {i}" for i in range(12)}}
+    CLEAN.assign(key=range(12)).to_stata(tmp_path / "t.dta", value_labels=labels)
+    assert icar.fit(
+        "y ~ share", tmp_path / "t.dta", GRAPH, id="key"
+    ).regions.index.tolist() == list(range(12))
+
+
 def test_codes_and_rs_row_names_are_kept(tmp_path):
     (tmp_path / "t.txt").write_text('"code" "y"\n"a" 01001 1\n"b" 12001 2\n')
     assert icar.read_table(tmp_path / "t.txt").to_dict("list") == {

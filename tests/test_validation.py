@@ -69,10 +69,11 @@ def test_timing_works_without_r_and_resumes(tmp_path, monkeypatch):
     assert (len(tables[1]), (tmp_path / "timing.png").exists()) == (6, True)
 
 
-def test_timing_stops_when_the_methods_disagree(tmp_path, monkeypatch):
+def test_timing_keeps_the_point_and_fails_when_the_methods_disagree(tmp_path, monkeypatch):
     monkeypatch.setitem(timing.METHODS, "kff", {"b": 0.6})
     with pytest.raises(timing.Disagreement, match="n = 20"):
-        timing.run(tmp_path / "t.csv", [20], ["kff"], 10, None)
+        timing.check_agreement(timing.run(tmp_path / "t.csv", [20], ["kff"], 10, None))
+    assert len(pd.read_csv(tmp_path / "t.csv")) == 1
 
 
 def test_calibration_counts_coverage():

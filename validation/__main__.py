@@ -106,9 +106,8 @@ def timing_command(
     timing_figure.draw(table, out / "timing.png")
     times = table.pivot_table("seconds", "n", "method")
     click.echo(times.to_string(float_format="{:.3g}".format, na_rep=""))
-    click.echo(
-        f"The methods' probabilities agree within {table['difference'].max():.0e}. See {out}."
-    )
+    click.echo(f"The table and the figure are in {out}.")
+    click.echo(timing.check_agreement(table))
 
 
 @main.command("counties")

@@ -2,7 +2,7 @@
 
 import platform
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy
+from scipy.special import softmax
 from tqdm import tqdm
 
 import pyrefICAR as icar
-from pyrefICAR.core.arrays import Floats
 from pyrefICAR.core.runner import cores
-from r_reference.bridge import RefIcar
+from r_reference.bridge import Answers, RefIcar
 
 from . import maps
 from .compare import PROBABILITY_TOLERANCE, answers_of
@@ -28,7 +28,7 @@ METHODS: dict[str, dict[str, Any]] = {
 }
 SIZES = range(100, 2001, 100)
 QUICK_SIZES = (100, 200, 400, 800)
-_COLUMNS = ["method", "n", "seconds", "repeats", "difference", "machine", "software"]
+_COLUMNS = ["method", "n", "seconds", "repeats", "difference", "refined", "machine", "software"]
 _REPEAT_FOR = 2.0  # seconds
 
 
@@ -65,51 +65,87 @@ def run(
             continue
         points.set_description(f"{method}, n = {n}")
         software = str(r.versions) if r and method == "ref.ICAR" else python
-        rows.append(
-            dict(
-                zip(
-                    _COLUMNS, (method, n, *_measure(method, n, r), machine(), software), strict=True
-                )
-            )
+        data, graph = _data(n)
+        answers, witness, times = _measure(method, data, graph, r)
+        difference = float(np.abs(answers.probability - witness.probability).max())
+        point = (
+            method,
+            n,
+            float(np.median(times)),
+            len(times),
+            difference,
+            np.nan,
+            machine(),
+            software,
         )
-        icar.write_table(_rounded(pd.DataFrame(rows)), table, index=False)
+        rows.append(dict(zip(_COLUMNS, point, strict=True)))
+        _save(rows, table)
+        if r and method == "ref.ICAR" and difference > PROBABILITY_TOLERANCE:
+            rows[-1]["refined"] = _refined_difference(r, answers, witness, data, graph)
+            _save(rows, table)
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
-    short = {
-        name: [float(f"{value:.4g}") for value in table[name]] for name in ("seconds", "difference")
-    }
-    return table.assign(**short).sort_values(["method", "n"])
+def check_agreement(table: pd.DataFrame) -> str:
+    """A sentence on how well the methods agree. Raises Disagreement if they do not."""
+    missed = table[~(table["difference"] <= PROBABILITY_TOLERANCE)]
+    sentences = [
+        f"The largest difference in a model probability is {table['difference'].max():.1e}."
+    ]
+    for row in missed.to_dict("records"):
+        miss = f"At n = {row['n']}, {row['method']} differs by {row['difference']:.1e}"
+        if not row["refined"] <= PROBABILITY_TOLERANCE:
+            raise Disagreement(f"{miss} in a model probability.")
+        sentences.append(
+            f"{miss}; with R's own integrand integrated finely, by {row['refined']:.0e}."
+        )
+    return "\n".join(sentences)
 
 
-def _measure(method: str, n: int, r: RefIcar | None) -> tuple[float, int, float]:
-    """The median time, the number of runs, and the probabilities' distance from a witness's."""
+def _save(rows: list[dict[str, Any]], path: Path) -> None:
+    table = pd.DataFrame(rows, columns=_COLUMNS).sort_values(["method", "n"])
+    for name in ("seconds", "difference", "refined"):
+        table[name] = [float(f"{value:.4g}") for value in table[name]]
+    icar.write_table(table, path, index=False)
+
+
+def _data(n: int) -> tuple[pd.DataFrame, icar.Graph]:
     graph = icar.Graph.chain(n)
-    data = icar.simulate(graph, beta=[1, 1, 1, 0, 0, 0], tau=0.3, sigma2=1, seed=n)
-    select = partial(icar.select, maps.formula(5), data, graph, b=7 / n, progress=False)
+    return icar.simulate(graph, beta=[1, 1, 1, 0, 0, 0], tau=0.3, sigma2=1, seed=n), graph
+
+
+def _measure(
+    method: str, data: pd.DataFrame, graph: icar.Graph, r: RefIcar | None
+) -> tuple[Answers, Answers, list[float]]:
+    """The method's answers, another method's, and the time of each run."""
+    b = 7 / len(graph)
+    select = partial(icar.select, maps.formula(5), data, graph, b=b, progress=False)
     # "auto" may itself be dense, so the witness is whichever solver the method does not use.
     sparse_is_timed = method == "default" and select().settings["solver"] == "sparse"
-    witness = answers_of(select(solver="dense" if sparse_is_timed else "sparse")).probability
+    witness = answers_of(select(solver="dense" if sparse_is_timed else "sparse"))
 
-    def ours() -> tuple[Floats, float]:
+    def once() -> tuple[Answers, float]:
+        if r and method == "ref.ICAR":
+            return r.select(*maps.arrays(data), graph.laplacian.toarray(), b)
         started = time.perf_counter()
         selection = select(**METHODS[method])
         seconds = time.perf_counter() - started
-        return answers_of(selection).probability, seconds
+        return answers_of(selection), seconds
 
-    def theirs() -> tuple[Floats, float]:
-        assert r is not None
-        answers, seconds = r.select(*maps.arrays(data), graph.laplacian.toarray(), 7 / n)
-        return answers.probability, seconds
-
-    once: Callable[[], tuple[Floats, float]] = theirs if method == "ref.ICAR" else ours
     runs = [once()]
     while len(runs) < 7 and sum(seconds for _, seconds in runs) < _REPEAT_FOR:
         runs.append(once())
-    difference = float(np.abs(runs[0][0] - witness).max())
-    if not difference <= PROBABILITY_TOLERANCE:
-        raise Disagreement(
-            f"At n = {n}, {method} differs by {difference:.1e} in a model probability."
-        )
-    return float(np.median([seconds for _, seconds in runs])), len(runs), difference
+    return runs[0][0], witness, [seconds for _, seconds in runs]
+
+
+def _refined_difference(
+    r: RefIcar, theirs: Answers, ours: Answers, data: pd.DataFrame, graph: icar.Graph
+) -> float:
+    """The difference that is left when R's two most disputed models are integrated finely."""
+    y, X = maps.arrays(data)
+    values = theirs.log_marginal.copy()
+    for i in np.argsort(-np.abs(values - ours.log_marginal) * ours.probability)[:2]:
+        if theirs.model_type[i] == "Spatial":
+            columns = [0, *(int(term[1:]) for term in theirs.model_form[i].split(" + ")[1:])]
+            values[i] = r.fine_log_marginal(y, X[:, columns], graph.laplacian.toarray(), 7 / len(y))
+    return float(np.abs(softmax(values + np.log(theirs.model_prior)) - ours.probability).max())

@@ -106,5 +106,7 @@ class Integrand:
         cancellation = (np.abs(inverse[:, -1]).sum(axis=1) ** 2 / inverse[:, -1, -1]).max()
         inflation = inverse.diagonal(axis1=1, axis2=2)[:, :-1].sum(axis=1).max()
         condition = self.axis.high / self.axis.low
-        rounding = EPS * (self.n * (cancellation + 20) + 1000 * inflation + 10 * condition)
+        rounding = EPS * (
+            self.n * (cancellation + 20) + 1000 * inflation + min(self.n + 10, 200) * condition
+        )
         return float(rounding + (self.n + 1000) * self.tolerance)

@@ -4,10 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..errors import InputError
 from . import memory
 from .arrays import Bools, Floats
 from .network import Network
 from .spectrum import Spectrum
+
+PROBES = np.array([0.05, 0.35, 0.65, 0.95])  # shares of the range of rho
+_LEAST_PRIOR = 1e-4
+
+
+def checked_peak(density: Floats) -> float:
+    """The largest of the prior's densities in rho at the probes, unless it vanishes."""
+    if not density.max() > _LEAST_PRIOR:
+        raise InputError(
+            "With this graph and these covariates, spatial dependence cannot be told from noise, "
+            "and the prior on tau vanishes. That happens on a nearly complete graph, and on a "
+            "star whose hub has an indicator of its own. Link only nearby regions, or drop the "
+            "indicator."
+        )
+    return float(density.max())
 
 
 def trace_log_prior(tau: Floats, spectrum: Spectrum) -> Floats:
@@ -26,7 +42,7 @@ def trace_log_prior(tau: Floats, spectrum: Spectrum) -> Floats:
         moved = g[:, None] * basis
         inner = basis.T @ moved
         squares[i] += (inner**2).sum() - 2 * (moved**2).sum() - inner.trace() ** 2 / freedom
-    return np.log(squares) / 2 + axis.log_slope(tau)
+    return np.log(np.maximum(squares, 1e-300)) / 2 + axis.log_slope(tau)
 
 
 class KffPrior:

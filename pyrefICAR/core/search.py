@@ -15,7 +15,10 @@ from .models import Models, ModelSpace, Outcome
 from .neighbours import Neighbours
 from .runner import Runner, untracked
 
-CHAINS = 4
+# Of the terms, where each chain starts. The full model finds terms that only help together.
+_SHARES = (0, 0.25, 0.5, 1)
+CHAINS = len(_SHARES)
+_FAR_BELOW = 12.0  # in log posterior
 # (rounds, error): from so many rounds on, so small a standard error ends the search.
 # Steps cost more with more terms, so the errors allowed grow by two thirds at 100 terms.
 _STOPS = ((4, 0.002), (6, 0.0033), (10, 0.004), (20, 0.006), (40, np.inf))
@@ -35,17 +38,15 @@ def explore(
 def _search(evidence: Evidence, space: ModelSpace, seed: int | None, runner: Runner) -> Outcome:
     evidence.tune_for_many()
     neighbours, moves = Neighbours(evidence, space), Moves(_steps(space.size))
-    runs = [
-        _start(space, rng, number / (2 * CHAINS - 2))
-        for number, rng in enumerate(np.random.default_rng(seed).spawn(CHAINS))
-    ]
+    streams = np.random.default_rng(seed).spawn(CHAINS)
+    starts = [(_start(space, rng, share), rng) for share, rng in zip(_SHARES, streams, strict=True)]
     quiet = Runner(runner.executor, untracked)
     history: list[list[Run]] = []
     for number in runner.track(count(-1), _STOPS[-1][0] + 2, "Searching"):
-        starts = [(run.state, run.rng) for run in runs]
         runs = list(quiet.map(partial(advance, neighbours, moves), starts, "", 2))
+        starts = [(run.state, run.rng) for run in runs]
         if number <= 0:  # two rounds of burn-in, which also settle the moves
-            moves = _adapted(moves, runs)
+            moves, starts = _adapted(moves, runs), _regrouped(runs, space)
             continue
         history.append(runs)
         limit = max((error for rounds, error in _STOPS if number >= rounds), default=0)
@@ -59,10 +60,23 @@ def _steps(k: int) -> int:
     return max(3 * k, 700 - 4 * k)
 
 
-def _start(space: ModelSpace, rng: np.random.Generator, share: float) -> Run:
-    """Chains start apart: from no terms to half of them."""
+def _start(space: ModelSpace, rng: np.random.Generator, share: float) -> Bools:
     state = rng.random(space.size) < share
-    return Run(state | space.requires[state].any(axis=0), rng)
+    return state | space.requires[state].any(axis=0)
+
+
+def _regrouped(runs: list[Run], space: ModelSpace) -> list[tuple[Bools, np.random.Generator]]:
+    """A chain that is stuck far below another's best model starts again from that model."""
+    peaks = []
+    for run in runs:
+        subsets = _subsets(list(run.values))
+        scores = logsumexp(list(run.values.values()), axis=1) + space.log_prior(subsets)
+        peaks.append((scores.max(), subsets[scores.argmax()]))
+    top, best = max(peaks, key=lambda peak: peak[0])
+    return [
+        (best if score < top - _FAR_BELOW else run.state, run.rng)
+        for run, (score, _) in zip(runs, peaks, strict=True)
+    ]
 
 
 def _subsets(keys: list[bytes]) -> Bools:

@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..errors import InputError
 from .arrays import Floats
 from .dense import DenseSolver
 from .evidence import Evidence
 from .integrand import Integrand
 from .network import Network
+from .priors import PROBES, checked_peak
 from .runner import Runner
 from .sparse import SparseSolver
 from .spectrum import Spectrum
@@ -19,7 +19,6 @@ SOLVERS = ("auto", "dense", "sparse")
 SPARSE_FROM = 500  # regions; docs/performance.md measures the crossover
 _DENSE_SHARE = 0.05  # of all pairs linked, past which factors are dense anyway
 _MOST_EFFORT = 2
-_LEAST_PRIOR = 1e-4
 
 
 class Smoother(Protocol):
@@ -63,22 +62,18 @@ def solve(
     for effort in range(_MOST_EFFORT + 1):
         ready = None if effort else first
         integrand = ready or Integrand(solver.spectrum(data, runner, effort))
-        _check_prior(integrand)
+        prior = _largest_prior(integrand)
         rounding, error = integrand.rounding_error(), _stand_in_error(integrand, b)
+        if integrand.spectrum.rough_weights:  # fitted weights leave noise in the squared prior
+            rounding += 1e-12 * integrand.n / prior**2
         if error < max(tolerance, rounding):
             break
     return Solution(integrand, rounding + error)
 
 
-def _check_prior(integrand: Integrand) -> None:
+def _largest_prior(integrand: Integrand) -> float:
     full = integrand.eliminate(np.ones((1, integrand.gram.shape[1] - 1), bool))
-    points = integrand.points(integrand.axis.length * np.array([0.05, 0.35, 0.65, 0.95]))
-    if integrand.prior(full, points).max() < _LEAST_PRIOR:
-        raise InputError(
-            "Beside these covariates the graph cannot tell spatial dependence from noise, and "
-            "the prior on tau vanishes (as on a star whose hub has an indicator of its own). "
-            "Drop the covariates that single out regions, or use a graph with more structure."
-        )
+    return checked_peak(integrand.prior(full, integrand.points(integrand.axis.length * PROBES)))
 
 
 def _stand_in_error(integrand: Integrand, b: float) -> float:

@@ -12,9 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 # These also mean "missing" among the levels of a factor; the others could be levels.
-MISSING_LEVELS = frozenset(["", "na", "n/a", "#n/a", "nan", "<na>", "null", "."])
+MISSING_LEVELS = frozenset(["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "?"])
 _MISSING = MISSING_LEVELS | {
-    *("n.a.", "n.a", "#na", "#null!", "none", "missing", "(na)", "?", "..", "...", ":"),
+    *("n.a.", "n.a", "#na", "#null!", "none", "missing", "(na)", "..", "...", ":"),
     *("-", "--", "\u2013", "\u2014"),
 }
 _CURRENCY = r"(?:(?:US|R|C|A)?[$€£¥₹]|USD|EUR|GBP|CHF)"

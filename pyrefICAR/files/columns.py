@@ -29,7 +29,8 @@ def no_such_column(wanted: str, names: list[str], owner: str = "The table") -> I
     close = close or [name for name in folded if name.startswith(wanted.casefold())]
     hint = f" Did you mean '{folded[close[0]]}'?" if close else ""
     return InputError(
-        f"{owner} has no column '{wanted}'.{hint} Its columns are {quoted(names, 12)}."
+        f"{owner} has no column '{wanted}'.{hint} Its columns are "
+        f"{quoted(dict.fromkeys(names), 12)}."
     )
 
 
@@ -47,4 +48,6 @@ def serving_columns(table: pd.DataFrame, ids: pd.Index) -> str:
         )
     best = [name for name, number in found.items() if number == most]
     caution = " They may be in different orders, so choose with care." * (len(best) > 1)
+    if most < len(ids):
+        caution += f" Only {most:,} of the {len(ids):,} ids are there."
     return f"Columns that could serve: {quoted(best)}.{caution}"

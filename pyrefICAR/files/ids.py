@@ -18,6 +18,8 @@ def id_text(value: object) -> str:
     """1001, 1001.0 and ' 1001.0' all give '1001'; a missing id gives ''."""
     if isinstance(value, str):
         text = normalize("NFC", value.strip())
+        if text.startswith('="') and text.endswith('"'):  # how exports keep zeros from Excel
+            text = text[2:-1]
         if "+" in text and _WITH_EXPONENT.fullmatch(text):  # R writes 100000 as 1e+05
             text = f"{Decimal(text):f}"
         whole = _WHOLE_WITH_POINT.fullmatch(text) if "." in text else None

@@ -41,11 +41,13 @@ def read_map(file: Path, layer: str | None = None, encoding: str | None = None) 
         if is_geoparquet(file):
             return geopandas.read_parquet(file)
         sources = _layers(file, geopandas)
+        if not sources:
+            raise InputError(f"'{file.name}' holds no polygons. If it is a zipped table, unzip it.")
         if layer is None and len(sources) == 1:
             layer = next(iter(sources))
         if layer not in sources:
             raise InputError(
-                f"'{file.name}' holds the layers {quoted(sources) or '(none)'}. "
+                f"'{file.name}' holds the layers {quoted(sources)}. "
                 "Choose one with layer= (--layer)."
             )
         source, name = sources[layer]

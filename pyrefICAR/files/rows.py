@@ -95,25 +95,32 @@ def table_rows(numbered: Sequence[tuple[int, Row]], name: str, delimiter: str | 
     if not numbered:
         raise line_error(name, 1, "there is no table in the file")
     sample = [row for _, row in numbered[:_SAMPLE_LINES]]
-    width = max(Counter(map(len, sample)).items(), key=lambda item: item[::-1])[0]
-    start = next(i for i in range(len(sample)) if not _is_title(sample[i:], width))
+    lengths = Counter(len(row) for row in sample if _filled(row) > 1) or Counter(map(len, sample))
+    width = max(lengths.items(), key=lambda item: item[::-1])[0]
+    start = next(i for i in range(len(sample)) if not _is_title(sample[i:], width, delimiter))
+    body = start + 1 + _has_second_header(sample[start:])
     stop = len(numbered)
-    while stop > start + 1 and _is_footnote(numbered[stop - 1][1], width, delimiter):
+    while stop > body and width > 1 and _could_be_note(numbered[stop - 1][1], width, delimiter):
         stop -= 1
-    for where, skipped in (("above", numbered[:start]), ("below", numbered[stop:])):
-        if skipped:
-            first = " ".join(str(cell) for cell in skipped[0][1] if cell != "")
-            notify(
-                f"'{name}': skipped {count(len(skipped), 'line')} {where} the table "
-                f"(line {skipped[0][0]}: '{first[:60]}')."
-            )
+    if not any(_FOOTNOTE.match(_text(row)) for _, row in numbered[stop:]):
+        stop = len(numbered)
+    skipped = {
+        "above the table": numbered[:start],
+        "under the header": numbered[start + 1 : body],
+        "below the table": numbered[stop:],
+    }
+    for where, found in skipped.items():
+        if found:
+            first = f"line {found[0][0]}: '{_text(found[0][1])[:60]}'"
+            notify(f"'{name}': skipped {count(len(found), 'line')} {where} ({first}).")
 
-    rows = [row for _, row in numbered[start:stop]]
+    numbered = [numbered[start], *numbered[body:stop]]
+    rows = [row for _, row in numbered]
     if len(rows[0]) == width - 1 and len(rows) > 1:
         # R's write.table gives its row names no heading; other programs end rows with a separator.
         trailing = all(row[-1] == "" for row in rows[1:])
         rows[0] = [*rows[0], ""] if trailing else ["", *rows[0]]
-    lines = [number for number, _ in numbered[start:stop]]
+    lines = [number for number, _ in numbered]
     for line, row in zip(lines, rows, strict=True):
         if len(row) < width or any(row[width:]):
             raise line_error(
@@ -133,32 +140,43 @@ def _filled(row: Row) -> int:
     return sum(cell != "" for cell in row)
 
 
-def is_words(row: Row) -> bool:
+def _text(row: Row) -> str:
+    return " ".join(str(cell) for cell in row if cell != "")
+
+
+def _is_words(row: Row) -> bool:
     return not any(is_number(cell) or (cell != "" and is_missing(cell)) for cell in row)
 
 
-def _is_title(rows: list[Row], width: int) -> bool:
+def _has_second_header(rows: list[Row]) -> bool:
+    """Whether a line of labels or units stands between the names and the numbers."""
+    if len(rows) < 5 or len(rows[0]) < 3 or len(rows[0]) != len(rows[1]):
+        return False
+    numeric = sum(map(is_number, rows[2])) > 1 and not any(map(_is_words, rows[2:5]))
+    return numeric and _is_words(rows[0]) and _is_words(rows[1])
+
+
+def _is_title(rows: list[Row], width: int, delimiter: str | None) -> bool:
     """Whether the first of these rows stands above the table."""
     first, rest = rows[0], rows[1:]
-    if not rest:
-        return False
-    fullest = max((_filled(row) for row in rest if len(row) == width), default=0)
-    if not any(cell != "" and not is_number(cell) for cell in first[: max(width, 1)]):
+    if not rest or not any(cell != "" and not is_number(cell) for cell in first[:width]):
         return False  # numbers alone are data, even if garbled
+    fullest = max((_filled(row) for row in rest if len(row) == width), default=0)
     if 2 * _filled(first) <= fullest and (first[0] != "" or fullest > 2):
         return True
     if len(first) < width - 1 or (any(first[width:]) and fullest > 0):
         return True
+    if delimiter != _SPACES and _filled(first) >= fullest and _has_second_header(rows):
+        # Of two whole lines of words, the names have the fewer spaces.
+        spaces = [sum(str(cell).count(" ") for cell in row) for row in rows[:2]]
+        return spaces[0] > spaces[1]
     header_follows = any(
-        is_words(row) and _filled(row) >= max(fullest - 1, _filled(first), 2) for row in rest[:3]
+        _is_words(row) and _filled(row) >= max(fullest - 1, _filled(first), 2) for row in rest[:3]
     )
-    return header_follows and not any(map(is_words, rest[3:] or rest[-1:]))
+    return header_follows and not any(map(_is_words, rest[3:8] or rest[-1:]))
 
 
-def _is_footnote(row: Row, width: int, delimiter: str | None) -> bool:
-    if width < 2 or (len(row) == width and _filled(row) > 1):
+def _could_be_note(row: Row, width: int, delimiter: str | None) -> bool:
+    if len(row) == width and _filled(row) > 1:
         return False
-    text = " ".join(str(cell) for cell in row if cell != "")
-    return bool(_FOOTNOTE.match(text)) and not any(
-        map(is_number, row[:1] if delimiter == _SPACES else row[:2])
-    )
+    return not any(map(is_number, row[:1] if delimiter == _SPACES else row[:2]))

@@ -17,6 +17,7 @@ from .text import read_text
 
 WORKBOOKS = {".xlsx": "openpyxl", ".xlsm": "openpyxl", ".xls": "xlrd", ".ods": "odf"}
 _CODE = re.compile(r"0[0-9]|[0-9]{16}[0-9]*$")  # leading zeros, or more digits than a float holds
+ROW_NAMES = "row"  # for a first column with no heading
 _CONVENTION = "pyrefICAR.convention"
 
 
@@ -37,7 +38,7 @@ def read_table(
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
-    file = existing(path)
+    file, text = existing(path), [text] if isinstance(text, str) else list(text)
     suffix = file.suffix.lower()
     if suffix in MAP_SUFFIXES or is_geoparquet(file):
         table = read_map(file, layer, encoding)
@@ -48,12 +49,12 @@ def read_table(
     elif suffix == ".dta":
         with reading(file, "a Stata file"):
             table = pd.read_stata(file)
+            for name in table.select_dtypes("category").columns.intersection(text):
+                table[name] = pd.read_stata(file, columns=[name], convert_categoricals=False)[name]
     elif suffix == ".dbf":
         table = read_dbf(file, encoding)
     else:
-        return _convert(
-            read_rows(file, encoding, sheet), decimal, [text] if isinstance(text, str) else text
-        )
+        return _convert(read_rows(file, encoding, sheet), decimal, text)
     if decimal:
         table.attrs[_CONVENTION] = [decimal, True, True]
     return table
@@ -88,7 +89,9 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
             "columns' names. Add a header."
         )
     convention = convention_of_rows(found, decimal)
-    names = [str(name) or ("row" if j == 0 else f"column_{j + 1}") for j, name in enumerate(header)]
+    names = [
+        str(name) or (ROW_NAMES if j == 0 else f"column_{j + 1}") for j, name in enumerate(header)
+    ]
     columns = {
         j: pd.Series(cells, dtype=object) if name in text else _column(cells, convention)
         for j, (name, cells) in enumerate(zip(names, zip(*body, strict=True), strict=True))

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..checks import check_accuracy, numerical_failures, training_fraction
-from ..core.independent import IndependentPosterior, LevelSmoother
+from ..core.independent import IndependentPosterior
 from ..core.posterior import Posterior
 from ..core.solver import SOLVERS, make_solver, solve
 from ..errors import check_choice, collect_notices
@@ -54,5 +54,5 @@ def fit_problem(
         (*earlier, *notices),
         solution.error,
         posterior,
-        chosen if spatial else LevelSmoother(network),
+        chosen,
     )

@@ -11,13 +11,17 @@ import pandas as pd
 from ..checks import check_count, check_level, generator, numerical_failures
 from ..core import memory
 from ..core.arrays import Floats
+from ..core.data import Data
 from ..core.draws import draw_effects, draw_parameters
+from ..core.independent import LevelSmoother
+from ..core.integrand import Integrand
+from ..core.leave_one_out import leave_one_out
 from ..core.mixtures import shortest_interval
 from ..core.moran import moran
 from ..core.posterior import Posterior
-from ..core.regions import Regions, leave_one_out
-from ..core.solver import Smoother
-from ..errors import check_choice
+from ..core.regions import Regions
+from ..core.solver import Smoother, Solver
+from ..errors import check_choice, notify, some
 from ..progress import make_runner
 from ..results import Block, Result, number, records
 from .draws import Draws
@@ -30,7 +34,7 @@ class Fit(Result):
     """Made by `fit` or `Selection.fit`. Each table is worked out when first asked for."""
 
     _posterior: Posterior
-    _smoother: Smoother
+    _solver: Solver
 
     def summary(self, level: float = 0.95, interval: str = "central") -> pd.DataFrame:
         """The coefficients, sigma2 and tau, with "central" or "hpd" intervals.
@@ -148,6 +152,10 @@ class Fit(Result):
             *(f"`{name}`" if name in taken else name for name in self._problem.design.names),
         )
 
+    @property
+    def _smoother(self) -> Smoother:
+        return self._solver if self._settings["spatial"] else LevelSmoother(self._problem.network)
+
     @cached_property
     def _regions(self) -> Regions:
         with numerical_failures():
@@ -172,15 +180,31 @@ class Fit(Result):
 
     @cached_property
     def _leave_one_out(self) -> pd.DataFrame:
-        raw = self._problem.data.raw
-        with numerical_failures():
-            left_out = leave_one_out(
-                self._posterior, self._smoother, raw, make_runner(self._progress)
-            )
-        observed, (residual, sd, log_density) = raw[:, -1], left_out.T
-        table = np.column_stack(
-            [observed, observed - residual, residual, sd, residual / sd, log_density]
+        raw, network, runner = (
+            self._problem.data.raw,
+            self._problem.network,
+            make_runner(self._progress),
         )
+
+        def refit(other: Floats) -> Posterior:
+            data = Data.standardise(other, network)
+            integrand = Integrand(self._solver.spectrum(data.columns, runner))
+            return type(self._posterior)(integrand, data.scaling)
+
+        with numerical_failures():
+            predicted, sd, log_density = leave_one_out(
+                self._posterior, self._smoother, raw, refit, runner
+            ).T
+        alone = network.piece_sizes[network.piece_of_all] == 1
+        if (lost := np.isnan(predicted) & network.observed & ~alone).any():
+            notify(
+                "The other regions cannot predict "
+                f"{some(self.graph._ids[self._problem.layout.kept][lost])}: each alone sets a "
+                "coefficient, by a level of its own or an extreme covariate."
+            )
+        residual = raw[:, -1] - predicted
+        standardised = np.where(np.isfinite(sd), residual / sd, np.nan)
+        table = np.column_stack([raw[:, -1], predicted, residual, sd, standardised, log_density])
         names = ["observed", "predicted", "residual", "sd", "standardised", "log_density"]
         return pd.DataFrame(self._on_all_regions(table), self.graph.ids, names)
 

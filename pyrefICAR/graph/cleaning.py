@@ -11,7 +11,6 @@ from .links import Links
 WEIGHTS = ("auto", "use", "ignore", "inverse")
 SYMMETRISE = ("union", "mutual")
 _SAME = 1e-9
-_PRINTED = 6e-4  # the rounding of a row-standardised weight with three decimals
 
 Weights = NDArray[np.float64]
 Positions = NDArray[np.intp]
@@ -138,12 +137,11 @@ def _unstandardised(
     if not present.any() or np.ptp(values[present]) == 0:
         return values
     degree = np.bincount(start, present, n)
-    if (np.abs(np.bincount(start, values, n) - 1) > _PRINTED * degree)[degree > 0].any():
+    rounding = 5.1e-3 if (values == values.round(2)).all() else 5.1e-4  # as they were printed
+    if (np.abs(np.bincount(start, values, n) - 1) > rounding * degree)[degree > 0].any():
         return values
     origin = f"{links.source} has row-standardised weights"
-    if (np.abs(values * degree[start] - 1) <= np.minimum(_PRINTED * degree[start], 0.02))[
-        present
-    ].all():
+    if (np.abs(values[present] - 1 / degree[start[present]]) <= rounding).all():
         notify(f"{origin}; the symmetric graph behind them, with weight 1 on each link, is used.")
         return present.astype(float)
     back = np.where(mirror >= 0, values[mirror], 0)

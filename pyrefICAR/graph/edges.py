@@ -28,6 +28,7 @@ _END_NAMES = (
 )
 _WEIGHT_NAME = re.compile(r"(?i)(edge_?)?(w|wt|wgt|weights?|w_?ij)")
 _ROW_NUMBERS = re.compile(r"|Unnamed: 0")
+_ID_LIST = r"\[?[0-9]+([,; ]+[0-9]+){2,}\]?"
 
 
 def named_ends(names: Sequence[object]) -> list[int] | None:
@@ -54,6 +55,14 @@ def edge_links(
         raise InputError("columns must name the two id columns, and perhaps a third of weights.")
     else:
         chosen, doubtful = [column(table, name, source) for name in columns], None
+    if (
+        chosen[1].dtype.kind not in "iuf"
+        and chosen[1].astype(str).str.fullmatch(_ID_LIST).mean() > 0.3
+    ):
+        raise InputError(
+            f"{source}: column '{chosen[1].name}' holds lists of ids, but an edge list has one "
+            "pair to a row. Split the lists into rows, or give a dict of neighbours."
+        )
     return from_pairs(
         chosen[0].tolist(),
         chosen[1].tolist(),

@@ -174,7 +174,11 @@ class Graph:
         islands = np.flatnonzero(self._is_island())
         if not len(islands) or self.n_regions < 2:
             return self
-        shapes = self._shapes if polygons is None else shapes_for(self._ids, polygons, id)
+        shapes = (
+            self._shapes
+            if polygons is None
+            else shapes_for(self._ids, self._adjacency, polygons, id)
+        )
         if shapes is None:
             raise InputError(
                 "This graph has no polygons, so its islands' nearest regions are unknown. "

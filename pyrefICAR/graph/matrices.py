@@ -14,9 +14,7 @@ from .links import Links, check_distinct
 
 def matrix_links(matrix: Any, ids: Any = None, source: str = "The matrix") -> Links:
     if isinstance(matrix, pd.DataFrame):
-        if ids is None and not (
-            is_default(matrix.index) and not has_matching_labels(matrix, named=True)
-        ):
+        if ids is None and (not is_default(matrix.index) or has_matching_labels(matrix)):
             ids, matrix = matrix.index, _aligned(matrix, source)
         matrix = matrix.to_numpy()
     try:
@@ -64,20 +62,22 @@ def as_adjacency(links: Links) -> Links:
     return replace(links, weights=-values)
 
 
-def has_matching_labels(table: pd.DataFrame, named: bool = False) -> bool:
-    """Whether rows and columns carry the same ids; if `named`, ids other than 0, 1, 2, ..."""
+def has_matching_labels(table: pd.DataFrame) -> bool:
+    """Whether rows and columns carry the same ids, other than 0, 1, 2, ..."""
     if table.shape[0] != table.shape[1] or table.columns.has_duplicates:
         return False
-    return (
-        not (named and is_default(table.columns))
-        and columns_of_rows(table.index, table.columns).min() >= 0
-    )
+    return not is_default(table.columns) and columns_of_rows(table.index, table.columns).min() >= 0
 
 
 def columns_of_rows(rows: pd.Index, columns: pd.Index) -> np.ndarray:
     """For each row's label, the column that has it, or -1."""
     check_distinct(columns, "The matrix's header")
     found = match_ids(rows, columns)
+    counting = (
+        [f"{letter}{j + first}" for j in range(len(rows))] for letter, first in (("V", 1), ("", 0))
+    )
+    if found.min() < 0 and list(map(str, columns)) in counting:  # R's and pandas's for no names
+        return np.arange(len(rows))
     if found.min() < 0:  # R's read.csv puts an X before a name that starts with a digit
         bare = pd.Index([str(name).removeprefix("X") for name in columns])
         found = match_ids(rows, bare) if bare.is_unique else found

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..errors import InputError, check_choice, count, notify, some
 from ..files.access import optional
@@ -13,6 +14,7 @@ from ..files.maps import geometry_name
 from .links import Links, Naming
 
 _NEAR_MISS = 1e-6  # of a typical region's width
+_FEWEST_TO_JUDGE = 20
 _POLYGON_TYPES = (3, 6, 7)  # shapely's codes; a collection may hold polygons
 
 
@@ -84,7 +86,7 @@ def contiguity_links(shapes: Any, contiguity: str = "queen", snap: float = 0.0) 
         enough = f"{10 ** np.ceil(np.log10(2 * gaps.max())):.0e}"
         notify(
             f"{count(len(missed), 'pair')} of polygons nearly touch but are not linked ({pairs}). "
-            f"To link them, use snap={enough} (--snap {enough})."
+            f"To link them, use Graph(polygons, snap={enough}) (--snap {enough})."
         )
     start, end = start[linked], end[linked]
     if contiguity == "rook":
@@ -99,6 +101,28 @@ def contiguity_links(shapes: Any, contiguity: str = "queen", snap: float = 0.0) 
         start, end = start[along], end[along]
     naming: Naming = "none" if is_default(ids) else "own"
     return Links(ids, start, end, naming=naming, pairs_may_be_single=True, source="The map")
+
+
+def check_links_are_local(adjacency: sparse.csr_array, shapes: Any, by_position: bool) -> None:
+    """Polygons in the wrong order leave neighbours as far apart as any two regions."""
+    if len(shapes) < _FEWEST_TO_JUDGE or not adjacency.nnz:
+        return
+    bounds, links = shapes.array.bounds, adjacency.tocoo()
+    centres, others = bounds[:, :2] + bounds[:, 2:], np.random.default_rng(0).permutation(links.col)
+    linked, chance = (
+        np.nanmedian(np.hypot(*(centres[links.row] - centres[ends]).T))
+        for ends in (links.col, others)
+    )
+    if linked > 0.8 * chance and adjacency.nnz < len(shapes) ** 2 / 3:
+        doubt = "On the map, the graph's neighbours lie no closer than other regions do"
+        if by_position:
+            raise InputError(
+                f"{doubt}, so the graph and the polygons are not in one order. Give both their "
+                "ids, as in Graph(matrix, ids=...), and name the table's with id= (--id)."
+            )
+        notify(
+            f"{doubt}. Unless that is meant, the ids are not those that the graph was made with."
+        )
 
 
 def nearest_regions(shapes: Any, regions: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from .formats import read_links
 from .links import Links
 from .matrices import has_matching_labels, matrix_links
 from .objects import object_links
-from .polygons import contiguity_links, shapes_of
+from .polygons import check_links_are_local, contiguity_links, shapes_of
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,12 @@ def list_links(source: Any, options: dict[str, Any]) -> Source:
     if (found := object_links(source)) is not None:
         allow("a graph object")
         return Source(found)
+    if (
+        isinstance(source, pd.DataFrame)
+        and source.shape[1] == len(source) + 1 > 4
+        and "columns" not in options
+    ):
+        source = source.set_index(source.columns[0])  # a matrix with its labels still in a column
     if isinstance(source, pd.DataFrame) and ("columns" in options or not _is_matrix(source)):
         return Source(edge_links(source, **allow("an edge list", "columns")))
     if sparse.issparse(source) or isinstance(source, np.ndarray | pd.DataFrame):
@@ -88,14 +94,12 @@ def pair_table(pairs: Any) -> pd.DataFrame:
 def _is_matrix(table: pd.DataFrame) -> bool:
     if table.shape[0] != table.shape[1]:
         return False
-    if is_default(table.index):
-        return (table.shape[1] > 3 and not named_ends(table.columns)) or (
-            is_default(table.columns) and table.equals(table.T)
-        )
-    return (table.shape[1] > 3 and not named_ends(table.columns)) or has_matching_labels(table)
+    if table.shape[1] > 3:
+        return not named_ends(table.columns)
+    return table.equals(table.T) if is_default(table.index) else has_matching_labels(table)
 
 
-def shapes_for(ids: pd.Index, polygons: Any, id: str | None) -> Any:
+def shapes_for(ids: pd.Index, adjacency: sparse.csr_array, polygons: Any, id: str | None) -> Any:
     """The shapes of these regions, in their order, from a map that may hold others too."""
     table = read_map(existing(polygons)) if is_path(polygons) else polygons
     if isinstance(table, pd.DataFrame) and id is None:
@@ -106,6 +110,11 @@ def shapes_for(ids: pd.Index, polygons: Any, id: str | None) -> Any:
                 f"Say which of the map's columns holds the regions' ids, with id= (--graph-id). "
                 f"{serving_columns(table, ids)}"
             )
+    elif id is not None and is_default(ids):
+        raise InputError(
+            f"The regions have no ids to match the map's '{id}'. Give the analysis an id column, "
+            "or leave out the map's if its polygons are in the rows' order."
+        )
     shapes = shapes_of(table, id)
     found = match_ids(ids, shapes.index)
     if (found < 0).all():
@@ -115,4 +124,6 @@ def shapes_for(ids: pd.Index, polygons: Any, id: str | None) -> Any:
         )
     if (found < 0).any():
         notify(f"The map has no polygon for {some(ids[found < 0])}.")
-    return type(shapes)(shapes.array.take(found, allow_fill=True), index=ids)
+    shapes = type(shapes)(shapes.array.take(found, allow_fill=True), index=ids)
+    check_links_are_local(adjacency, shapes, is_default(ids))
+    return shapes

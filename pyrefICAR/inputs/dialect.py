@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
 from ..errors import InputError, quoted
@@ -16,10 +17,20 @@ def _log(x: Any, base: float = np.e) -> Any:
     return np.log(x) / np.log(base)
 
 
+def _ifelse(condition: Any, yes: Any, no: Any) -> pd.Series:
+    """As a Series, which formulaic takes for a factor if it holds text."""
+    values = np.where(condition, yes, no)
+    return pd.Series(
+        values,
+        dtype=object if values.dtype.kind == "U" else None,
+        index=getattr(condition, "index", None),
+    )
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sqrt", "abs", "log1p", "expm1", "floor", "sign")},
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "mean", "median")},
-    **{"log": _log, "ifelse": np.where, "pmin": np.minimum, "pmax": np.maximum},
+    **{"log": _log, "ifelse": _ifelse, "pmin": np.minimum, "pmax": np.maximum},
     **{"sd": lambda x: np.std(x, ddof=1), "asin": np.arcsin},
 }
 _FACTOR_MAKERS = ("C", "factor", "as.factor")
@@ -35,6 +46,13 @@ _OUR_SPELLING = {
     "ns": "write cr(x, df=3) for a natural spline",
     "cut": "make the factor in the table first",
     "cbind": "use select_many for several responses",
+}
+_OUR_OPERATORS = {
+    "%in%": "x.isin([1, 2]) for R's x %in% c(1, 2)",
+    "%%": "x % 2 for R's x %% 2",
+    **dict.fromkeys(("!", "not"), "x == 0 for 'not x'"),
+    **dict.fromkeys(("and", "&&"), "(a > 1) & (b > 2) for 'and'"),
+    **dict.fromkeys(("or", "||"), "(a > 1) | (b > 2) for 'or'"),
 }
 _ALIAS = re.compile(r"_v[0-9]+_")
 
@@ -53,7 +71,7 @@ class Dialect:
             r"""|(?P<text>"[^"]*"|'[^']*')"""
             rf"|(?P<name>(?:{spelled})(?![\w.])|[^\W\d][\w.]*)"
             r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-            r"|(?P<other>%in%|\*\*|\S)"
+            r"|(?P<other>%in%|%%|&&|\|\||!=|\*\*|\S)"
         )
 
     def sides(self, formula: str) -> tuple[str, str]:
@@ -79,7 +97,7 @@ class Dialect:
                     f"In '{text}', {token[0]} on a single term crosses it with itself, which "
                     "changes nothing. For a power, write I(x^2)."
                 )
-            elif token[0] in ("|", "~"):
+            elif token[0] in ("|", "||", "~"):
                 raise InputError(
                     f"'{text}' holds '{token[0]}', but a formula has one list of fixed effects."
                 )
@@ -96,8 +114,8 @@ class Dialect:
         parts: list[str] = []
         for token in self._token.finditer(text):
             follows, word = text[token.end() :].lstrip(), token[0]
-            if word == "%in%":
-                raise InputError(f"In '{label}', write x.isin([1, 2]) for R's x %in% c(1, 2).")
+            if word in _OUR_OPERATORS and word not in self._names:
+                raise InputError(f"In '{label}', write {_OUR_OPERATORS[word]}.")
             if token["name"] and follows.startswith("("):
                 parts.append(self._function(word, label, parts[-1:] == ["."]))
             elif token["name"] and (

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic import Formula
-from formulaic.errors import FormulaicError
+from formulaic.errors import DataMismatchWarning, FormulaicError
 from numpy.typing import NDArray
 
 from ..errors import InputError, count, notify, quoted, some
 from ..files.columns import column_names
 from ..files.maps import geometry_name
+from ..files.tables import ROW_NAMES
 from .dialect import FUNCTIONS, Dialect
 from .variables import variable
 
@@ -37,6 +38,7 @@ class Formulas:
         self._names = column_names(table)
         self._dialect = Dialect(self._names + [str(name) for name in table.index.names if name])
         self._not_covariates = {str(id), str(geometry_name(table))}
+        self._not_covariates |= {ROW_NAMES, "Unnamed: 0"} & set(self._names[:1])
 
     def sides(self, formula: object) -> tuple[str, str]:
         if not isinstance(formula, str):
@@ -100,9 +102,10 @@ class Formulas:
         for alias, cells in frame.items():
             if (missing := cells.isna().to_numpy()).any():
                 raise InputError(
-                    f"Covariate '{dialect.label(str(alias))}' is missing in "
-                    f"{count(int(missing.sum()), 'region')}: {some(table.index[missing])}. Fill "
-                    "those cells, or leave the covariate out; only the response may be missing."
+                    f"Covariate '{dialect.label(str(alias))}' is missing (empty, NA or the like) "
+                    f"in {count(int(missing.sum()), 'region')}: {some(table.index[missing])}. "
+                    "Fill those cells, or leave the covariate out; only the response may be "
+                    "missing."
                 )
         matrix = self._evaluate(formula, frame, text)
         spec = matrix.model_spec
@@ -158,12 +161,13 @@ class Formulas:
     def _evaluate(self, formula: Any, frame: pd.DataFrame, text: str) -> Any:
         # What a log of 0 warns of is refused by name afterwards.
         with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", RuntimeWarning)
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("error", DataMismatchWarning)  # it would merge levels
             try:
                 return formula.get_model_matrix(
                     frame, context=FUNCTIONS, na_action="ignore", output="numpy"
                 )
-            except (FormulaicError, ValueError, TypeError) as error:
+            except (FormulaicError, DataMismatchWarning, ValueError, TypeError) as error:
                 reason = self._dialect.label(str(error).split("\n")[0])
                 hint = " Bracket each comparison: I((a == 1) | (a == 2))." * (
                     "|" in text or "&" in text

@@ -9,8 +9,8 @@ from ..errors import InputError, count, notify, quoted, some
 from ..files.cells import MISSING_LEVELS, is_missing, read_numbers
 from ..files.columns import column
 from ..files.tables import convention_of
-from .join import CONFLICT
 
+CONFLICT = "<differs among the region's polygons>"
 _MOST_LEVELS = 100  # unless C() asks for a factor
 _MOST_LEVELS_ON_REQUEST = 2000
 

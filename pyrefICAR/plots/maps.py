@@ -28,7 +28,10 @@ _ISLAND = "#D55E00"
 
 def shapes_to_draw(result: Result, polygons: Any, id: str | None) -> Any:
     """The regions' shapes, or None if there are none."""
-    return result.graph._shapes if polygons is None else shapes_for(result.graph._ids, polygons, id)
+    graph = result.graph
+    if polygons is None:
+        return graph._shapes
+    return shapes_for(graph._ids, graph._adjacency, polygons, id)
 
 
 def map_height(shapes: Any) -> float:

@@ -81,7 +81,7 @@ def of_selection(selection: Selection, shapes: Any) -> list[Section]:
     best_models, shared = selection._best_models_table(_ROWS)
     coverage = (
         "The average is over a sample of the models, so it has Monte Carlo error."
-        if selection.settings["search"] == "mcmc"
+        if selection._averaged is selection._outcome.sample
         else (
             f"The models left out of the average hold {selection.omitted_probability:.1g} of the "
             "probability."

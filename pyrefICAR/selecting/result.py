@@ -188,7 +188,8 @@ class Selection(Result):
 
     @cached_property
     def _averaged(self) -> Models:
-        return self._outcome.sample or leading(self._outcome.models)
+        best, sample = leading(self._outcome.models), self._outcome.sample
+        return sample if sample and best.probability.sum() < 1 - _WORTH_A_NOTICE else best
 
     @cached_property
     def _coefficients_95(self) -> pd.DataFrame:

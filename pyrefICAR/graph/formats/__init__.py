@@ -4,6 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from ...errors import check_choice
 from ...files.cells import is_number
 from ...files.rows import delimited_rows
@@ -59,7 +61,7 @@ def read_links(
     if suffix in WORKBOOKS:
         return read_tabular(read_rows(file, encoding, sheet), format, columns, decimal)
     if suffix in (".parquet", ".pq", ".feather", ".dta"):
-        return edge_links(read_table(file), columns, f"'{file.name}'")
+        return edge_links(_with_named_index(read_table(file)), columns, f"'{file.name}'")
     text = read_text(file, encoding)
     if format is None and columns is None:
         if census_line(text.lstrip("\n").partition("\n")[0]):
@@ -93,3 +95,8 @@ def _text_format(text: str) -> str | None:
         return "gwt" if triples else "gal" if len(body[0]) == 2 and is_whole(body[0][1]) else None
     counted = sum(words[1:2] == [str(len(words) - 2)] for words in body)
     return "inla" if counted > 0.7 * len(body) else "stata"
+
+
+def _with_named_index(table: pd.DataFrame) -> pd.DataFrame:
+    """libpysal keeps a link's two ids in the index."""
+    return table.reset_index() if all(table.index.names) else table

@@ -75,6 +75,8 @@ def _matrix(found: Rows, convention: Convention) -> Links:
             problem = f"no column on line {lines[0]} has this row's label, {index[first]}"
             raise line_error(found.name, lines[1 + first], problem)
         links = matrix_links(pd.DataFrame(matrix, index.rename("id"), labels), source=source)
+        if list(index) == list(range(len(index))):  # pandas's labels for no labels
+            links = replace(links, naming="numbered")
     elif above and list(labels) != [f"V{j + 1}" for j in range(width)]:  # R's names for no names
         links = matrix_links(matrix, labels, source)
     else:

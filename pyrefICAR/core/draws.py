@@ -5,7 +5,8 @@ from math import ceil
 import numpy as np
 
 from .arrays import Floats, Ints
-from .network import Network, factorise
+from .factors import Factors
+from .network import Network
 from .posterior import Posterior
 from .runner import Runner
 from .solver import Smoother
@@ -72,4 +73,4 @@ def draw_prior_effect(network: Network, rng: np.random.Generator) -> Floats:
     """One draw from N(0, H^+)."""
     if not network.rank:
         return np.zeros(network.size)
-    return network.centre(factorise(network.grounded()[0]).solve(network.noise(rng, 1)))[:, 0]
+    return network.centre(Factors(network.grounded()[0]).solve(network.noise(rng, 1)))[:, 0]

@@ -6,31 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import SuperLU, splu
 
 from .arrays import Bools, Floats
-
-
-def factorise(matrix: sparse.sparray, *, ordered: bool = False) -> SuperLU:
-    """LU factors of a positive definite matrix; `ordered` if its order already limits fill."""
-    try:
-        return splu(
-            sparse.csc_matrix(matrix),
-            permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
-            diag_pivot_thresh=0.0,
-            relax=1,
-            panel_size=4,
-            options={"SymmetricMode": True},
-        )
-    except RuntimeError as error:
-        raise (np.linalg.LinAlgError if "singular" in str(error) else MemoryError)(error) from None
-
-
-def log_determinant(factors: SuperLU) -> float:
-    pivots = factors.U.diagonal()
-    if not pivots.min() > 0:
-        raise np.linalg.LinAlgError("A pivot is not positive.")
-    return float(np.log(pivots).sum())
+from .factors import Factors
 
 
 class Network:
@@ -119,8 +97,8 @@ class Network:
         return self.laplacian[missing][:, missing]
 
     @cached_property
-    def missing_factors(self) -> SuperLU:
-        return factorise(self.missing_block)
+    def missing_factors(self) -> Factors:
+        return Factors(self.missing_block)
 
     @cached_property
     def _averager(self) -> sparse.csr_array:

@@ -69,7 +69,7 @@ class Regions:
         self._posterior, self._network = posterior, solver.network
         self._smooth = smooth_parts(posterior, solver, raw, posterior.grid(whole=False), runner)
         self._response = raw[:, -1]
-        rho, weights = posterior.rule(256 if solver.network.size < 1000 else 64)
+        rho, weights = posterior.rule(128 if solver.network.size < 1000 else 64)
         used = weights > 1e-13
         self._rho, self._weights = rho[used], weights[used] / weights[used].sum()
         self._variance = posterior.given(self._rho).rss[:, None] / posterior.freedom

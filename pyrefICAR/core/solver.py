@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import EPS, Floats
 from .dense import DenseSolver
 from .evidence import Evidence
 from .integrand import Integrand
@@ -19,6 +19,7 @@ SOLVERS = ("auto", "dense", "sparse")
 SPARSE_FROM = 500  # regions; docs/performance.md measures the crossover
 _DENSE_SHARE = 0.05  # of all pairs linked, past which factors are dense anyway
 _MOST_EFFORT = 2
+_USUAL_GRAM_ERROR = 3e-9
 
 
 class Smoother(Protocol):
@@ -88,6 +89,9 @@ def _stand_in_error(integrand: Integrand, b: float) -> float:
         Evidence(integrand.with_weights(weights), b).marginals(models, probes).values
         for weights in (spectrum.weights, *spectrum.rough_weights)
     )
+    # Rounding blurs the check of G where the spectrum is wide, and is counted elsewhere.
+    blur = 10 * EPS * spectrum.axis.high / spectrum.axis.low
+    relative = max(spectrum.gram_error - blur, min(spectrum.gram_error, _USUAL_GRAM_ERROR))
     # The residual sum of squares is raised to n/2; the prior differentiates log det G twice.
-    gram = spectrum.gram_error * (0.75 * integrand.n + 50 * (width + 1))
+    gram = relative * (0.75 * integrand.n + 50 * (width + 1))
     return float(2 * np.abs(np.array(rough) - fine).max() + gram)

@@ -5,16 +5,16 @@ from math import ceil, log
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh
-from scipy.sparse.linalg import SuperLU
 from scipy.special import ellipj, ellipkm1
 
 from . import memory
-from .arrays import Floats
+from .arrays import Floats, Ints
 from .axis import Axis
+from .factors import Factors
 from .inverse import inverse_diagonals
 from .krylov import Basis
 from .measure import SpectralSums, power_sums
-from .network import Network, factorise, log_determinant
+from .network import Network
 from .runner import Runner
 from .spectrum import Spectrum, checked_axis, too_weakly_joined
 
@@ -31,7 +31,7 @@ class SparseSolver:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._order = np.arange(0)
+        self._order: Ints = np.arange(0)
         self._axis: Axis | None = None
         self._sums: dict[int, SpectralSums] = {}
 
@@ -64,7 +64,7 @@ class SparseSolver:
         def visit(node: float) -> tuple[float, Floats]:
             factors = self._factorise(node)
             solution = factors.solve(padded)[self._observed_rows]
-            return 0.0 if sums else log_determinant(factors), solution
+            return 0.0 if sums else factors.log_determinant(), solution
 
         threads = 2 if network.size >= _THREADS_FROM else 1
         log_determinants, checks = np.empty(len(tau)), []
@@ -121,8 +121,8 @@ class SparseSolver:
         network = self.network
         grounded, weight = network.grounded()
         try:
-            factors = factorise(grounded)
-            log_product = log_determinant(factors)
+            factors = Factors(grounded)
+            log_product = factors.log_determinant()
         except np.linalg.LinAlgError:
             raise too_weakly_joined() from None
 
@@ -143,11 +143,11 @@ class SparseSolver:
         log_product += float(np.log(network.piece_sizes / weight).sum())
         return self._axis, log_product, pseudo_inverse(start)
 
-    def _adopt_order(self, factors: SuperLU) -> None:
+    def _adopt_order(self, factors: Factors) -> None:
         """Every later matrix has this pattern, so the fill-reducing order is found once."""
         network = self.network
-        self._order = np.argsort(factors.perm_c)
-        self._observed_rows = np.array(factors.perm_c)[network.observed]
+        self._order = factors.order
+        self._observed_rows = np.argsort(self._order)[network.observed]
         # Adding I stores the diagonal of an island, which _factorise must be able to set.
         ordered = (network.laplacian + sparse.eye_array(network.size))[self._order][:, self._order]
         self._ordered = sparse.csc_array(ordered)
@@ -156,10 +156,10 @@ class SparseSolver:
         self._on_diagonal = np.flatnonzero(self._ordered.indices == column)
         self._ordered.data[self._on_diagonal] = network.laplacian.diagonal()[self._order]
 
-    def _factorise(self, tau: float) -> SuperLU:
+    def _factorise(self, tau: float) -> Factors:
         matrix = self._ordered * tau
         matrix.data[self._on_diagonal] += self.network.observed[self._order]
-        return factorise(matrix, ordered=True)
+        return Factors(matrix, ordered=True)
 
     def _spectral_sums(
         self, axis: Axis, log_product: float, tau: Floats, log_determinants: Floats
@@ -167,7 +167,7 @@ class SparseSolver:
         network = self.network
         powers = np.array([float(network.rank)])
         if network.n_missing:
-            hidden = log_determinant(network.missing_factors)
+            hidden = network.missing_factors.log_determinant()
             log_product -= hidden
             log_determinants = log_determinants - hidden - network.n_missing * np.log(tau)
         else:

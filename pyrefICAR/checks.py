@@ -8,6 +8,7 @@ import numpy as np
 
 from .core.data import Data
 from .core.network import Network
+from .core.runner import single_threaded_blas
 from .errors import InputError, NumericalError, count, notify, quoted, some
 
 _CONSTANT = 1e-13  # sd over mean
@@ -17,7 +18,7 @@ _NOTICE_ABOVE, _FAIL_ABOVE = 1e-3, 0.5
 
 
 def check_size(network: Network, n_slopes: int, ids: Iterable[object]) -> None:
-    if not network.laplacian.count_nonzero():
+    if network.n_pieces == network.size:
         raise InputError(
             f"The graph has no links, so every region is an island: {some(ids)}. If it was made "
             "from polygons with gaps between them, give Graph(polygons, snap=DISTANCE) (--snap)."
@@ -53,7 +54,8 @@ def check_columns(
             f"The values of {quoted(labels[extreme])} are too large or small to square. Rescale "
             "them."
         )
-    triangle = np.asarray(np.linalg.qr(data.columns, mode="r"))
+    with single_threaded_blas(data.columns.size > 5000):
+        triangle = np.asarray(np.linalg.qr(data.columns, mode="r"))
     if (dependent := np.flatnonzero(triangle.diagonal() ** 2 < _COLLINEAR)).size:
         j = dependent[0]
         weights = np.abs(np.linalg.solve(triangle[:j, :j], triangle[:j, j]))

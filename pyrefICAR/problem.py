@@ -28,6 +28,8 @@ class Layout:
 
     @classmethod
     def of(cls, graph: Graph, observed: Bools) -> "Layout":
+        if observed.all():
+            return cls(graph, observed, Network(graph.laplacian))
         pieces, labels = connected_components(graph._adjacency, connection="strong")
         kept = (np.bincount(labels, observed, pieces) > 0)[labels]
         network = Network(graph._take(np.flatnonzero(kept)).laplacian, observed[kept])

@@ -28,7 +28,7 @@ class Data:
 
     @classmethod
     def standardise(cls, raw: Floats, network: Network) -> "Data":
-        observed = np.asfortranarray(raw[network.observed])
+        observed = np.asfortranarray(raw[network.observed] if network.n_missing else raw)
         size = np.abs(observed).max(axis=0)
         size = np.where(size > 0, np.exp2(np.frexp(size)[1] - 1.0), 1)  # divides exactly
         observed = observed / size

@@ -16,6 +16,7 @@ from .quadrature import nested_rule
 
 # For the rule on every second node. The full rule's error is about the square of that one's.
 _TOLERANCE, _TOLERANCE_FOR_MANY = 1e-8, 3e-7
+_INTERPOLATION_FOR_MANY = 1e-7
 _MOST_REFINEMENTS = 10
 NEGLIGIBLE = 34.0  # below the peak of a log integrand
 
@@ -32,26 +33,32 @@ class Evidence:
     """log I(1) - log I(b), for a response of unit scale."""
 
     def __init__(self, integrand: Integrand, b: float, kff: KffPrior | None = None) -> None:
-        self.integrand = integrand
         self.b = b
         self.kff = kff
+        self._use(integrand, _TOLERANCE, 0.0)
+
+    def _use(self, integrand: Integrand, tolerance: float, added_error: float) -> None:
+        b, self.integrand = self.b, integrand
+        self._tolerance, self._added_error = tolerance, added_error
         self._rules: dict[tuple[float, int], tuple[Points, Floats, Floats]] = {}
         self._nodes = integrand.grid.nodes
         self._widest_gap = float(np.diff(self._nodes).max())
-        self._tolerance = _TOLERANCE
         # Each call starts from these sizes, so no result depends on which calls came before.
         self._sizes = {
             f: 2 * ceil(12 + integrand.axis.length * (3 + 0.2 * sqrt(integrand.n * f)))
             for f in (1.0, b)
         }
+        if self._sizes[1.0] < 1.5 * self._sizes[b]:  # then sharing the points saves more
+            self._sizes[b] = self._sizes[1.0]
 
     def tune_for_many(self) -> None:
-        """Start from the smallest rules that serve the null, full and leading models."""
+        """Fewer nodes, and the smallest rules that serve the null, full and leading models."""
+        coarser = Integrand(self.integrand.spectrum, _INTERPOLATION_FOR_MANY)
+        self._use(coarser, _TOLERANCE_FOR_MANY, 2 * _INTERPOLATION_FOR_MANY)
         width = self.integrand.gram.shape[1] - 1
         columns = np.arange(width) < np.unique(np.linspace(0, width, 6).round())[:, None]
         models = self.integrand.eliminate(columns)
         prior = partial(self.integrand.prior, models)
-        self._tolerance = _TOLERANCE_FOR_MANY
         for f, usual in self._sizes.items():
             kernel = self.integrand.log_kernel(models, f)[:, :-1]
             window = self._window(kernel, f)
@@ -67,7 +74,7 @@ class Evidence:
         prior = self._prior(models, columns)
         whole, error = self._log_integral(models, 1.0, prior)
         fraction, other = self._log_integral(models, self.b, prior)
-        return Marginals(whole - fraction, error + other)
+        return Marginals(whole - fraction, error + other + self._added_error)
 
     def _prior(self, models: Eliminated, columns: Bools) -> _Prior:
         if self.kff is None:

@@ -36,13 +36,14 @@ class Points:
 class Integrand:
     """t^((1-f)/2) exp(-f L/2) det(G)^(-1/2) rss^((p - nf)/2) times the prior in rho."""
 
-    def __init__(self, spectrum: Spectrum) -> None:
+    def __init__(self, spectrum: Spectrum, error: float = 1e-10) -> None:
+        """`error` is what interpolation may add to a log marginal."""
         self.spectrum = spectrum
         self.axis = spectrum.axis
         self.n = spectrum.rank + 1
         # Derivatives of an interpolant are poor at its ends, so these lie outside the range.
         margin = max(0.25, 1 - self.axis.length / 2)
-        self.tolerance = min(1e-13, 1e-10 / self.n)
+        self.tolerance = error / max(self.n, 1000)
         self.grid = Chebyshev.within(-margin, self.axis.length + margin, self.tolerance)
         self.gram = spectrum.gram(np.append(self.grid.nodes, 0))
         self.sums = self._sums(spectrum)

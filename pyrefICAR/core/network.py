@@ -36,7 +36,7 @@ class Network:
     def centre(self, values: Floats) -> Floats:
         """Take each piece's mean from columns over the observed regions."""
         if self.n_pieces == 1:
-            return values - values.mean(axis=0)
+            return values - values.sum(axis=0) / len(values)
         return values - (self._averager @ values)[self.piece]
 
     def levels(self, values: Floats) -> Floats:

@@ -4,9 +4,10 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
+from threading import Lock
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -27,9 +28,27 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def single_threaded_blas() -> AbstractContextManager[Any]:
-    """BLAS's own threads only contend on small matrices, or beside threads of ours."""
-    return _blas().limit(limits=1, user_api="blas")
+_holders: list[Any] = []  # one for each block that is running; the first holds the limit
+_lock = Lock()
+
+
+@contextmanager
+def single_threaded_blas(wanted: bool = True) -> Iterator[None]:
+    """BLAS's own threads only contend on small matrices, or beside threads of ours.
+
+    The limit is the whole process's, so it is lifted only when the last block ends.
+    """
+    if not wanted:
+        yield
+        return
+    with _lock:
+        _holders.append(None if _holders else _blas().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if limit := _holders.pop():
+                limit.restore_original_limits()
 
 
 def cores() -> int:

@@ -13,7 +13,7 @@ from .enumeration import BEST_KEPT, enumerate_models
 from .evidence import Evidence
 from .models import Models, ModelSpace, Outcome
 from .neighbours import Neighbours
-from .runner import Runner, untracked
+from .runner import Runner, single_threaded_blas, untracked
 
 # Of the terms, where each chain starts. The full model finds terms that only help together.
 _SHARES = (0, 0.25, 0.5, 1)
@@ -30,9 +30,10 @@ _SAMPLE_SIZE = 1000
 def explore(
     evidence: Evidence, space: ModelSpace, search: str, seed: int | None, runner: Runner
 ) -> Outcome:
-    if search == "all":
-        return enumerate_models(evidence, space, runner)
-    return _search(evidence, space, seed, runner)
+    with single_threaded_blas(evidence.kff is None):
+        if search == "all":
+            return enumerate_models(evidence, space, runner)
+        return _search(evidence, space, seed, runner)
 
 
 def _search(evidence: Evidence, space: ModelSpace, seed: int | None, runner: Runner) -> Outcome:

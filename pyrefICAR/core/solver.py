@@ -11,13 +11,14 @@ from .evidence import Evidence
 from .integrand import Integrand
 from .network import Network
 from .priors import PROBES, checked_peak
-from .runner import Runner
+from .runner import Runner, single_threaded_blas
 from .sparse import SparseSolver
 from .spectrum import Spectrum
 
 SOLVERS = ("auto", "dense", "sparse")
 SPARSE_FROM = 500  # regions; docs/performance.md measures the crossover
 _DENSE_SHARE = 0.05  # of all pairs linked, past which factors are dense anyway
+_BLAS_THREADS_FROM = 50_000  # regions
 _MOST_EFFORT = 2
 _USUAL_GRAM_ERROR = 3e-9
 
@@ -59,6 +60,13 @@ def solve(
     solver: Solver, data: Floats, b: float, runner: Runner, first: Integrand | None = None
 ) -> Solution:
     """`first` is an integrand of these data that is already at hand."""
+    with single_threaded_blas(solver.name == "sparse" and solver.network.size < _BLAS_THREADS_FROM):
+        return _solve(solver, data, b, runner, first)
+
+
+def _solve(
+    solver: Solver, data: Floats, b: float, runner: Runner, first: Integrand | None
+) -> Solution:
     tolerance = max(1e-6, 1e-9 * solver.network.rank, 4e-9 * (solver.network.rank - 15_000))
     for effort in range(_MOST_EFFORT + 1):
         ready = None if effort else first
@@ -73,7 +81,11 @@ def solve(
 
 
 def _largest_prior(integrand: Integrand) -> float:
-    full = integrand.eliminate(np.ones((1, integrand.gram.shape[1] - 1), bool))
+    width = integrand.gram.shape[1] - 1
+    # By interlacing, a column takes at most about 1 from the squared prior.
+    if (least := integrand.sums[2].max() - 2 * width) > 1:
+        return float(least**0.5)
+    full = integrand.eliminate(np.ones((1, width), bool))
     return checked_peak(integrand.prior(full, integrand.points(integrand.axis.length * PROBES)))
 
 

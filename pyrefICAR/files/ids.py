@@ -46,7 +46,7 @@ def id_keys(ids: pd.Index) -> pd.Index:
     """Equal where two ids of one list are the same id."""
     if isinstance(ids.dtype, np.dtype) and ids.dtype.kind in "iu":
         return ids
-    return pd.Index([id_text(value) for value in ids], dtype=object)
+    return pd.Index([id_text(value) for value in ids.tolist()], dtype=object)
 
 
 def match_ids(wanted: pd.Index, known: pd.Index) -> NDArray[np.intp]:
@@ -55,8 +55,10 @@ def match_ids(wanted: pd.Index, known: pd.Index) -> NDArray[np.intp]:
     Leading zeros are ignored, except among ids that only they tell apart.
     """
     wanted, known = id_keys(wanted), id_keys(known)
-    if wanted.dtype != known.dtype:
-        wanted, known = (pd.Index(list(map(str, side)), dtype=object) for side in (wanted, known))
+    if (wanted.dtype == object) != (known.dtype == object):
+        wanted, known = (
+            pd.Index(list(map(str, side.tolist())), dtype=object) for side in (wanted, known)
+        )
     found = known.get_indexer(wanted)
     if (found < 0).any() and known.dtype == object:
         ours, theirs = _by_bare_digits(wanted), _by_bare_digits(known)

@@ -20,6 +20,7 @@ from ..core.mixtures import shortest_interval
 from ..core.moran import moran
 from ..core.posterior import Posterior
 from ..core.regions import Regions
+from ..core.runner import single_threaded_blas
 from ..core.solver import Smoother, Solver
 from ..errors import check_choice, notify, some
 from ..progress import make_runner
@@ -36,6 +37,7 @@ class Fit(Result):
     _posterior: Posterior
     _solver: Solver
 
+    @single_threaded_blas()
     def summary(self, level: float = 0.95, interval: str = "central") -> pd.DataFrame:
         """The coefficients, sigma2 and tau, with "central" or "hpd" intervals.
 

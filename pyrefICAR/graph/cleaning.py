@@ -46,10 +46,16 @@ def adjacency_of(
     values = np.where(back > 0, values / 2 + back / 2, values) * (values > 0)
     kept, added = values > 0, one_way & (values > 0)
     entries = np.concatenate([values[kept], values[added]])
-    where = np.concatenate([start[kept], end[added]]), np.concatenate([end[kept], start[added]])
-    return sparse.csr_array(
-        (entries, (where[0].astype(np.int32), where[1].astype(np.int32))), (n, n)
+    rows, columns = (
+        np.concatenate([start[kept], end[added]]),
+        np.concatenate([end[kept], start[added]]),
     )
+    if added.any():
+        return sparse.csr_array(
+            (entries, (rows.astype(np.int32), columns.astype(np.int32))), (n, n)
+        )
+    starts = np.searchsorted(rows, np.arange(n + 1))  # already in order
+    return sparse.csr_array((entries, columns.astype(np.int32), starts.astype(np.int32)), (n, n))
 
 
 def _values(links: Links, listed: Positions, choice: str) -> Weights:
@@ -92,7 +98,7 @@ def _without_repeats(links: Links, listed: Positions, values: Weights) -> tuple[
             f"{links.source}: a pair is listed twice with different weights: "
             f"{links.describe(pairs, True)}. Keep one weight for each pair."
         )
-    return np.delete(listed, again), np.delete(values, again)
+    return (np.delete(listed, again), np.delete(values, again)) if len(again) else (listed, values)
 
 
 def _differ(first: Weights, second: Weights, tolerance: float = _SAME) -> NDArray[np.bool_]:

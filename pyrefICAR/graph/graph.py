@@ -135,7 +135,10 @@ class Graph:
     @property
     def laplacian(self) -> sparse.csr_array:
         """ref.ICAR's H: each region's total weight on the diagonal, less the weights."""
-        return sparse.csr_array(sparse.diags_array(self._adjacency.sum(axis=1)) - self._adjacency)
+        adjacency, n = self._adjacency, self.n_regions
+        degrees = adjacency @ np.ones(n)
+        where = np.arange(n + 1, dtype=adjacency.indptr.dtype)
+        return sparse.csr_array((degrees, where[:-1], where), (n, n)) - adjacency
 
     @property
     def n_regions(self) -> int:

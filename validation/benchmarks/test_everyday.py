@@ -52,7 +52,7 @@ def test_chain_of_2000(measure: Measure) -> None:
 def test_probs_icar_against_r(measure: Measure, shared: Path, r: RefIcar) -> None:
     y, X, H = _arrays(shared / "reference/chain_100")
     found = measure(
-        lambda: icar.probs_icar(y, X, H, b=0.07), lambda: r.select(y, X, H, 0.07)[1], 200
+        lambda: icar.probs_icar(y, X, H, b=0.07), lambda: r.select(y, X, H, 0.07)[1], 1500
     )
     assert found.ratio < 1 / 2000
 

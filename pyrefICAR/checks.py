@@ -110,8 +110,8 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
 
 
 _CAUSES = (
-    "The usual causes are nearly collinear covariates, a nearly exact fit, and weights that "
-    "span many orders of magnitude."
+    "The usual causes are a very large map, nearly collinear covariates, a nearly exact fit, and "
+    "weights that span many orders of magnitude."
 )
 
 

@@ -55,6 +55,13 @@ def test_bare_matrices(kind):
     assert links(icar.Graph(kind(MATRIX.to_numpy()), ids=list("pqrs"))) == EXPECTED
 
 
+def test_pairs_that_look_like_a_matrix():
+    pairs, expected = [[1, 2], [2, 3]], {frozenset("12"): 1, frozenset("23"): 1}
+    for source in (pairs, np.array(pairs), pd.DataFrame(pairs), iter(pairs)):
+        assert links(icar.Graph.from_edges(source)) == expected
+    assert links(icar.Graph(pd.DataFrame([[0, 2], [2, 0]]))) == {frozenset("01"): 2}
+
+
 def test_chains_and_lattices():
     assert icar.Graph.chain(3).laplacian.toarray().tolist() == [[1, -1, 0], [-1, 2, -1], [0, -1, 1]]
     assert icar.Graph.lattice(2, 3).to_edges().to_numpy().tolist() == [

@@ -92,9 +92,7 @@ class Graph:
     @classmethod
     def from_edges(cls, edges: Any, **options: Any) -> "Graph":
         """From a table of pairs, or any sequence of (id, id) or (id, id, weight)."""
-        if isinstance(edges, pd.DataFrame):
-            return cls(edges, **options)
-        return cls(list(pair_table(edges).itertuples(index=False, name=None)), **options)
+        return cls(edges if isinstance(edges, pd.DataFrame) else pair_table(edges), **options)
 
     @classmethod
     def chain(cls, n: int) -> "Graph":

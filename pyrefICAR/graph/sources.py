@@ -96,7 +96,11 @@ def _is_matrix(table: pd.DataFrame) -> bool:
         return False
     if table.shape[1] > 3:
         return not named_ends(table.columns)
-    return table.equals(table.T) if is_default(table.index) else has_matching_labels(table)
+    if not is_default(table.index):
+        return has_matching_labels(table)
+    # Two or three pairs can be symmetric by chance, but lack a matrix's diagonal or signs.
+    values = table.select_dtypes("number").to_numpy()
+    return table.equals(table.T) and values.size > 0 and (not values.trace() or values.min() < 0)
 
 
 def shapes_for(ids: pd.Index, adjacency: sparse.csr_array, polygons: Any, id: str | None) -> Any:

@@ -73,7 +73,10 @@ def is_numeric(cells: Iterable[str]) -> bool:
 def _wrapped(text: str) -> str:
     lines = text.split("\n")
     return "\n".join(
-        textwrap.fill(line, 96, subsequent_indent="  ", break_on_hyphens=False) for line in lines
+        textwrap.fill(
+            line, 96, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+        )
+        for line in lines
     )
 
 

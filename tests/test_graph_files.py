@@ -176,6 +176,15 @@ def test_saved_forms_of_an_edge_list(text, tmp_path):
     }
 
 
+def test_regions_that_are_named_like_the_header(tmp_path):
+    graph = icar.Graph([("a", "c"), ("b", "c")])
+    graph.write(tmp_path / "e.csv")
+    with pytest.warns(icar.Notice, match="line 1 was taken for a header"):
+        assert links(icar.Graph(tmp_path / "e.csv")) == links(graph)
+    (tmp_path / "e.csv").write_text("c,d\na,b\nb,c\n")
+    assert icar.Graph(tmp_path / "e.csv").n_links == 3
+
+
 def test_a_link_to_no_row_names_the_id_and_line(tmp_path):
     (tmp_path / "g.gal").write_text("2\n37001 1\n37003\n37003 2\n37001 99999\n")
     with refused("line 5", "99999"):

@@ -86,10 +86,12 @@ def _matrix(found: Rows, convention: Convention) -> Links:
 
 def _edges(found: Rows, columns: Sequence[str] | None, decimal: str | None) -> Links:
     rows, lines = found.rows, found.lines
-    headed = next(
-        (i for i, row in enumerate(rows[:5]) if named_ends(row) and _is_header(row, rows[i + 1 :])),
-        None,
+    usual = (
+        i for i, row in enumerate(rows[:5]) if named_ends(row) and not any(map(is_number, row))
     )
+    headed = next(usual, None)
+    if headed and _are_regions(rows[headed], rows[headed + 1 :] + rows[:headed]):
+        headed = None
     if headed:
         notify(f"'{found.name}': skipped the lines above the header on line {lines[headed]}.")
     if headed is None and (columns or _is_header(rows[0], rows[1:])):
@@ -102,6 +104,11 @@ def _edges(found: Rows, columns: Sequence[str] | None, decimal: str | None) -> L
         names, first = ["a", "b", "weight"][: len(rows[0])], 0
     else:
         names, first = rows[headed], headed + 1
+        if _are_regions(names, rows[first:]) and not is_number(names[1]):
+            notify(
+                f"'{found.name}': line {lines[headed]} was taken for a header, though it names "
+                "regions. If it is a link, put a header such as 'from,to' above it."
+            )
     table = pd.DataFrame(rows[first:], columns=names, dtype=object)
     if any(str(cell).startswith("'") for row in rows for cell in row):
         table = table.map(unguard)
@@ -111,20 +118,15 @@ def _edges(found: Rows, columns: Sequence[str] | None, decimal: str | None) -> L
 
 
 def _is_header(row: Row, below: list[Row]) -> bool:
-    """Names are no numbers, and no link mentions them."""
+    """Names are no numbers, and are either usual ones or in no link."""
     if row[0] == "" and len(row) > 2:
         return True
     if [id_text(cell) for cell in row] == ["0", "1", "2"][: len(row)]:
         return all(id_text(cell) != "0" for other in below for cell in other[:2])  # pandas's names
     if any(map(is_number, row)):
         return False
-    if named_ends(row) and len(row[0]) > 1:
-        return True
-    return not any(cell in row[:2] for other in below for cell in other[:2]) or _spelled_as_header(
-        row, below
-    )
+    return bool(named_ends(row)) or not _are_regions(row, below)
 
 
-def _spelled_as_header(row: Row, below: list[Row]) -> bool:
-    """'a,b' above regions that are themselves called a and b: a header if it is listed again."""
-    return bool(named_ends(row)) and (len(row) > 2 or any(other[:2] == row[:2] for other in below))
+def _are_regions(row: Row, below: list[Row]) -> bool:
+    return any(cell in row[:2] for other in below for cell in other[:2])

@@ -10,7 +10,7 @@ from .core.arrays import Floats
 from .core.data import Data
 from .core.dense import DenseSolver
 from .core.network import Network
-from .core.priors import PROBES, KffPrior, checked_peak, trace_log_prior
+from .core.priors import FORMS, PROBES, KffPrior, checked_peak, trace_log_prior
 from .core.runner import SERIAL
 from .core.solver import make_solver
 from .errors import InputError, check_choice
@@ -26,7 +26,7 @@ def log_prior(tau: ArrayLike, X: Any, graph: Any, form: str = "trace") -> float 
     The "trace" form (Ferreira 2026) and the "kff" form (Keefe, Ferreira and Franck 2019) are
     one function, with one constant, computed in two ways.
     """
-    check_choice("form", form, ("trace", "kff"))
+    check_choice("form", form, FORMS)
     try:
         values = np.asarray(tau, float)
     except (TypeError, ValueError):

@@ -12,14 +12,17 @@ import click
 
 from .. import datasets
 from ..checks import check_level
+from ..core.priors import FORMS
 from ..core.solver import SOLVERS
 from ..errors import InputError, Notice, NumericalError, collect_notices
 from ..files.access import writable
 from ..files.writing import table_target, write_table
 from ..fitting import Fit, fit
+from ..fitting.result import INTERVALS
 from ..report import write_report
 from ..results import as_text
 from ..selecting import Selection, select
+from ..selecting.plan import SEARCHES
 from ..version import __version__
 from .sources import Sources, options, source_options
 
@@ -95,13 +98,13 @@ def _analyse(
         writable(report)
     with collect_notices() as notices:
         table, graph = sources.read()
-        polygons = sources.polygons() if report else {}
+        polygons = sources.polygons if report else None
         result = analysis(
             data=table, graph=graph, id=sources.id, intersect=sources.intersect, **given
         )
     result = replace(result, notices=tuple(notices))
     if report:
-        write_report(result, report, **polygons)
+        write_report(result, report, polygons=polygons, id=sources.graph_id)
         click.echo(f"Wrote {report}", err=True)
     return result
 
@@ -110,10 +113,8 @@ def _analyse(
 @_analysis_options
 @click.option("--always", multiple=True, metavar="TERM", help="Force a term in; may be repeated.")
 @click.option("--b", type=float, help="The training fraction [default: (p + 1)/n].")
-@click.option("--prior", type=click.Choice(["trace", "kff"]), default="trace", show_default=True)
-@click.option(
-    "--search", type=click.Choice(["auto", "all", "mcmc"]), default="auto", show_default=True
-)
+@click.option("--prior", type=click.Choice(FORMS), default="trace", show_default=True)
+@click.option("--search", type=click.Choice(SEARCHES), default="auto", show_default=True)
 @click.option("--seed", type=int, help="For --search mcmc.")
 @source_options
 def select_command(as_json: bool, **given: Any) -> None:
@@ -138,7 +139,7 @@ def select_command(as_json: bool, **given: Any) -> None:
 )
 @click.option(
     "--interval",
-    type=click.Choice(["central", "hpd"]),
+    type=click.Choice(INTERVALS),
     default="central",
     show_default=True,
     help="For the printed summary.",

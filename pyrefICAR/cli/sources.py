@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from ..files.tables import read_table
 from ..graph import Graph
 from ..graph.cleaning import SYMMETRISE, WEIGHTS
 from ..graph.formats import FORMATS
+from ..graph.polygons import CONTIGUITIES
 from ..graph.sources import is_map
-from ..inputs.join import join, with_file_ids
+from ..inputs.join import join, read_with_ids
 
 Command = Callable[..., Any]
 _MARK = click.Choice([".", ","])
@@ -43,7 +45,7 @@ source_options = options(
     click.option("--sheet", metavar="NAME", help="The table's sheet in a workbook."),
     click.option("--layer", metavar="NAME", help="The layer in a GeoPackage or zip file."),
     click.option(
-        "--contiguity", type=click.Choice(["queen", "rook"]), help="For polygons [default: queen]."
+        "--contiguity", type=click.Choice(CONTIGUITIES), help="For polygons [default: queen]."
     ),
     click.option(
         "--snap", type=float, metavar="DISTANCE", help="Link polygons up to this far apart."
@@ -125,24 +127,20 @@ class Sources:
         assert graph is not None
         return self._linked(graph) if self.link_islands else graph
 
-    def polygons(self) -> dict[str, Any]:
-        """As the report's arguments."""
-        if self.map is None:
-            return {"polygons": None}
-        return {"polygons": read_table(self.map, layer=self.layer), "id": self.graph_id}
+    @cached_property
+    def polygons(self) -> pd.DataFrame | None:
+        return None if self.map is None else read_table(self.map, layer=self.layer)
 
     def _table(self) -> pd.DataFrame:
         assert self.data is not None
-        text = [self.id] if self.id else []
-        table = read_table(
+        return read_with_ids(
             self.data,
+            self.id,
             encoding=self.encoding,
             decimal=self.decimal,
             sheet=self.sheet,
             layer=self.layer,
-            text=text,
         )
-        return with_file_ids(table, self.id)
 
     def _graph(self, table: pd.DataFrame | None) -> Graph | None:
         source: Any = self.graph or (None if has_polygons(table) else self.map)
@@ -175,6 +173,4 @@ class Sources:
     def _linked(self, graph: Graph) -> Graph:
         # A neighbour file's ids have no name, so the map's column cannot be found from it.
         unnamed = graph._ids.name is None
-        return graph.link_islands(
-            self.polygons()["polygons"], id=self.graph_id or (self.id if unnamed else None)
-        )
+        return graph.link_islands(self.polygons, id=self.graph_id or (self.id if unnamed else None))

@@ -10,6 +10,7 @@ from .arrays import Bools, Floats
 from .network import Network
 from .spectrum import Spectrum
 
+FORMS = ("trace", "kff")
 PROBES = np.array([0.05, 0.35, 0.65, 0.95])  # shares of the range of rho
 _LEAST_PRIOR = 1e-4
 

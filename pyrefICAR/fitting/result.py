@@ -27,6 +27,7 @@ from ..progress import make_runner
 from ..results import Block, Result, number, records
 from .draws import Draws
 
+INTERVALS = ("central", "hpd")
 _REGION_COLUMNS = ["observed", "fitted", "sd", "lower", "upper", "spatial_effect"]
 
 
@@ -44,7 +45,7 @@ class Fit(Result):
         A moment that does not exist, such as tau's mean, is inf.
         """
         check_level(level)
-        check_choice("interval", interval, ("central", "hpd"))
+        check_choice("interval", interval, INTERVALS)
         beta, sigma2 = self._posterior.coefficients(), self._posterior.sigma2()
         names, means, sds = (
             [*self._terms, "sigma2"],

@@ -17,7 +17,7 @@ from ..files.columns import column
 from ..files.ids import as_index, match_ids
 from .cleaning import adjacency_of
 from .links import Links, Naming, check_distinct
-from .polygons import merged, nearest_regions
+from .polygons import CONTIGUITIES, merged, nearest_regions
 from .sources import Source, list_links, pair_table, shapes_for
 from .writing import edge_table, write_graph
 
@@ -107,7 +107,7 @@ class Graph:
             raise InputError(
                 f"A graph's sizes must be positive whole numbers, not {rows}, {columns}."
             )
-        check_choice("contiguity", contiguity, ("rook", "queen"))
+        check_choice("contiguity", contiguity, CONTIGUITIES)
         down, across = (
             sparse.eye_array(m, k=1) + sparse.eye_array(m, k=-1)
             if m > 1

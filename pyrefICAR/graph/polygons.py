@@ -13,6 +13,7 @@ from ..files.ids import as_index, id_keys, is_default
 from ..files.maps import geometry_name
 from .links import Links, Naming
 
+CONTIGUITIES = ("queen", "rook")
 _NEAR_MISS = 1e-6  # of a typical region's width
 _FEWEST_TO_JUDGE = 20
 _POLYGON_TYPES = (3, 6, 7)  # shapely's codes; a collection may hold polygons
@@ -65,7 +66,7 @@ def merged(shapes: Any) -> tuple[Any, np.ndarray]:
 def contiguity_links(shapes: Any, contiguity: str = "queen", snap: float = 0.0) -> Links:
     import shapely
 
-    check_choice("contiguity", contiguity, ("queen", "rook"))
+    check_choice("contiguity", contiguity, CONTIGUITIES)
     if not isinstance(snap, int | float | np.number) or not 0 <= snap < np.inf:
         raise InputError(f"snap must be a distance of 0 or more in the map's units, not {snap!r}.")
     geometry, ids = np.array(shapes.array, object), shapes.index

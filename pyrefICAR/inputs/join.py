@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, notify
+from ..files.access import PathLike
 from ..files.columns import column, column_names, serving_columns
 from ..files.ids import as_index, id_index, id_keys, is_default
 from ..files.maps import geometry_name, has_polygons
@@ -26,7 +27,6 @@ class Joined:
 
     table: pd.DataFrame
     graph: Graph
-    id: str | None
 
 
 def join(data: Any, graph: Any, id: str | None, intersect: bool) -> Joined:
@@ -62,12 +62,12 @@ def join(data: Any, graph: Any, id: str | None, intersect: bool) -> Joined:
         _lines=None,
         _shapes=None if shapes is None else shapes.set_axis(ids),
     )
-    return Joined((table.iloc[rows] if len(rows) < len(table) else table).set_axis(ids), graph, id)
+    return Joined((table.iloc[rows] if len(rows) < len(table) else table).set_axis(ids), graph)
 
 
 def as_table(data: Any, id: str | None) -> pd.DataFrame:
     if is_path(data):
-        data = with_file_ids(read_table(data, text=() if id is None else [id]), id)
+        data = read_with_ids(data, id)
     elif isinstance(data, dict):
         try:
             data = pd.DataFrame(data)
@@ -80,8 +80,9 @@ def as_table(data: Any, id: str | None) -> pd.DataFrame:
     return data
 
 
-def with_file_ids(table: pd.DataFrame, id: str | None) -> pd.DataFrame:
-    """A file's id column, read as text, with integers where they lose nothing."""
+def read_with_ids(path: PathLike, id: str | None, **options: Any) -> pd.DataFrame:
+    """A file's table, with its ids as text, or as integers where that loses nothing."""
+    table = read_table(path, text=() if id is None else [id], **options)
     if id is not None and column_names(table).count(str(id).strip()) == 1:
         ids = id_index(map(unguard, column(table, id)))
         table.isetitem(column_names(table).index(str(id).strip()), ids)

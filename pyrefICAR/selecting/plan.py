@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import check_accuracy, generator, training_fraction
 from ..core.evidence import Evidence
-from ..core.priors import KffPrior
+from ..core.priors import FORMS, KffPrior
 from ..core.runner import Runner
 from ..core.search import explore
 from ..core.solver import SOLVERS, Solution
@@ -14,6 +14,7 @@ from ..errors import InputError, check_choice, notify, quoted
 from ..problem import Problem
 from .result import Selection
 
+SEARCHES = ("auto", "all", "mcmc")
 ALL_UP_TO = 25  # candidates that search="auto" lists in full
 _LARGE_ERROR = 0.01
 _MOST_LISTED = 32
@@ -34,9 +35,9 @@ class Plan:
     progress: bool
 
     def __post_init__(self) -> None:
-        check_choice("prior", self.prior, ("trace", "kff"))
+        check_choice("prior", self.prior, FORMS)
         check_choice("solver", self.solver, SOLVERS)
-        check_choice("search", self.search, ("auto", "all", "mcmc"))
+        check_choice("search", self.search, SEARCHES)
         generator(self.seed)
 
     def fraction(self, problem: Problem) -> float:
@@ -47,11 +48,13 @@ class Plan:
         self.fraction(problem)
         k, search, seed = problem.space.size, self.search, self.seed
         if search == "auto" and k > ALL_UP_TO:
+            search = "mcmc"
             notify(
                 f"With {k} candidates (more than {ALL_UP_TO}) the models are searched by MCMC, not "
                 "listed, so the probabilities have Monte Carlo error."
             )
-        search = "mcmc" if k > (ALL_UP_TO if search == "auto" else 0) and search != "all" else "all"
+        elif search == "auto" or not k:  # with no candidates there is nothing to search
+            search = "all"
         if search == "all" and k > _MOST_LISTED:
             raise InputError(
                 f"Listing all 2^{k + 1} models of {k} candidates would take about "

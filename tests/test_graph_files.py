@@ -185,6 +185,14 @@ def test_regions_that_are_named_like_the_header(tmp_path):
     assert icar.Graph(tmp_path / "e.csv").n_links == 3
 
 
+def test_a_first_line_of_0_and_1_is_never_skipped_in_silence(tmp_path):
+    (tmp_path / "e.csv").write_text("0,1\n1,2\n2,3\n")
+    with pytest.warns(icar.Notice, match="line 1 was taken for a header"):
+        icar.Graph(tmp_path / "e.csv")
+    (tmp_path / "e.csv").write_text("from,to\n0,1\n1,2\n2,3\n")
+    assert icar.Graph(tmp_path / "e.csv").n_links == 3
+
+
 def test_a_link_to_no_row_names_the_id_and_line(tmp_path):
     (tmp_path / "g.gal").write_text("2\n37001 1\n37003\n37003 2\n37001 99999\n")
     with refused("line 5", "99999"):

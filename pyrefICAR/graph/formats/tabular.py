@@ -104,7 +104,7 @@ def _edges(found: Rows, columns: Sequence[str] | None, decimal: str | None) -> L
         names, first = ["a", "b", "weight"][: len(rows[0])], 0
     else:
         names, first = rows[headed], headed + 1
-        if _are_regions(names, rows[first:]) and not is_number(names[1]):
+        if names[0] != "" and _are_regions(names, rows[first:]):
             notify(
                 f"'{found.name}': line {lines[headed]} was taken for a header, though it names "
                 "regions. If it is a link, put a header such as 'from,to' above it."

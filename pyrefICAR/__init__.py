@@ -11,43 +11,53 @@ from .version import __version__
 TYPE_CHECKING = False  # importing `typing` takes long enough for Ctrl-C to land in it
 
 _HOMES = {
+    "analysis.draws": "Draws",
+    "analysis.fit": "fit",
+    "analysis.fit_result": "Fit",
+    "analysis.log_prior": "log_prior",
+    "analysis.select": "select",
+    "analysis.select_many": "select_many",
+    "analysis.selection": "Selection",
+    "analysis.selections": "Selections",
+    "analysis.simulate": "simulate",
     "errors": "InputError Notice NumericalError",
-    "exports": "write_map write_summary",
-    "files": "read_table write_table",
-    "fitting": "Draws Fit fit",
-    "graph": "Graph",
-    "prior": "log_prior",
-    "ref_icar": "probs_icar ref_analysis ref_MCMC ref_plot ref_summary reg_summary shape_H",
-    "report": "write_report",
-    "selecting": "Selection Selections select select_many",
-    "simulation": "simulate",
+    "files.tables": "read_table",
+    "files.writing": "write_table",
+    "graph.graph": "Graph",
+    "output.exports.maps": "write_map",
+    "output.exports.summary": "write_summary",
+    "output.report.page": "write_report",
+    "ref_icar.analysis": "ref_analysis shape_H",
+    "ref_icar.probs": "probs_icar",
+    "ref_icar.sampling": "ref_MCMC ref_plot ref_summary reg_summary",
 }
 
 if TYPE_CHECKING:
     from . import datasets as datasets
     from . import plots
+    from .analysis.draws import Draws
+    from .analysis.fit import fit
+    from .analysis.fit_result import Fit
+    from .analysis.log_prior import log_prior
+    from .analysis.select import select
+    from .analysis.select_many import select_many
+    from .analysis.selection import Selection
+    from .analysis.selections import Selections
+    from .analysis.simulate import simulate
     from .errors import InputError, Notice, NumericalError
-    from .exports import write_map, write_summary
-    from .files import read_table, write_table
-    from .fitting import Draws, Fit, fit
-    from .graph import Graph
-    from .prior import log_prior
-    from .ref_icar import (
-        probs_icar,
-        ref_analysis,
-        ref_MCMC,
-        ref_plot,
-        ref_summary,
-        reg_summary,
-        shape_H,
-    )
-    from .report import write_report
-    from .selecting import Selection, Selections, select, select_many
-    from .simulation import simulate
+    from .files.tables import read_table
+    from .files.writing import write_table
+    from .graph.graph import Graph
+    from .output.exports.maps import write_map
+    from .output.exports.summary import write_summary
+    from .output.report.page import write_report
+    from .ref_icar.analysis import ref_analysis, shape_H
+    from .ref_icar.probs import probs_icar
+    from .ref_icar.sampling import ref_MCMC, ref_plot, ref_summary, reg_summary
 else:  # out of a type checker's sight, or it would accept any misspelt name
 
     def __getattr__(name: str) -> object:
-        if name in ("datasets", "plots", *_HOMES):
+        if name in ("datasets", "errors", "plots"):
             return import_module(f".{name}", __name__)
         for home, names in _HOMES.items():
             if name in names.split():

@@ -8,13 +8,14 @@ from .helpers import ROOT
 
 PACKAGE = ROOT / "pyrefICAR"
 # Each may import only those before it.
-LAYERS = (
-    "errors version datasets files graph inputs "
-    "core/base core/spectral core/marginal core/subsets core/posterior core/latent core "
-    "analysis checks fitting selecting prior simulation ref_icar "
-    "presenting plots exports report cli"
+FOLDERS = (
+    "errors version datasets files graph formulas "
+    "core/arrays core/address_space core/cgroups core/memory core/runner core/linalg core/spectral "
+    "core/marginal core/subsets core/distributions core/interface "
+    "core/gaussian core/latent core/panel "
+    "responses problem analysis ref_icar output plots cli"
 )
-OPEN_FOLDERS = ("plots",)  # its __init__ is public, so it cannot offer helpers
+PRINTING = ("analysis", "result", "output")  # a result prints itself, by one late import
 
 
 def modules():
@@ -23,9 +24,9 @@ def modules():
         yield parts, ast.parse(file.read_text(encoding="utf-8"))
 
 
-def layer_of(parts):
+def folder_of(parts):
     room = "/".join(parts[:2])
-    return room if room in LAYERS.split() else parts[0]
+    return room if room in FOLDERS.split() else parts[0]
 
 
 def imports(parts, tree):
@@ -33,17 +34,15 @@ def imports(parts, tree):
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.level:
             target = (*parts[: -node.level], *(node.module.split(".") if node.module else ()))
-            yield from [target] if target else [(alias.name,) for alias in node.names]
+            yield from [(*target, alias.name) for alias in node.names]
 
 
 def wrong_imports(parts, tree):
-    order, own = LAYERS.split(), layer_of(parts)
+    order, own = FOLDERS.split(), folder_of(parts)
     for target in imports(parts, tree):
-        other = layer_of(target)
-        if other == own:
+        other = folder_of(target)
+        if other == own or (*parts, other) == PRINTING:
             continue
-        if "/".join(target) != other and other not in OPEN_FOLDERS:
-            yield f"reaches inside {other}"
         if own in order and order.index(other) > order.index(own):
             yield f"imports the later {other}"
         if own.startswith("core") and not other.startswith(("core", "errors")):
@@ -71,7 +70,7 @@ def foreign_private_names(tree):
         yield from (n for n in names if n[0] == "_" and n[1] != "_" and n not in own)
 
 
-def test_imports_flow_one_way_and_use_what_a_folder_offers():
+def test_imports_flow_one_way():
     assert [(parts, why) for parts, tree in modules() for why in wrong_imports(parts, tree)] == []
 
 
@@ -81,7 +80,11 @@ def test_an_underscore_is_private_to_its_module():
 
 @pytest.mark.parametrize(
     "code",
-    ["from ..subsets import Tree", "from ..base.runner import cores", "from ...graph import G"],
+    [
+        "from ..subsets.tree import Tree",
+        "from ...analysis.fit import fit",
+        "from ...graph import G",
+    ],
 )
 def test_a_wrong_import_is_seen(code):
     assert list(wrong_imports(("core", "marginal", "priors"), ast.parse(code)))

@@ -15,7 +15,7 @@ from numpy.random import Generator
 from scipy.special import expit
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import Floats
+from pyrefICAR.core.arrays import Floats
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "gaussian": {},

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 import pyrefICAR as icar
-from pyrefICAR.analysis import Options, Source
-from pyrefICAR.core import GaussianModels
-from pyrefICAR.core.base import SERIAL, Bools, Floats
-from pyrefICAR.core.marginal import KffPrior
+from pyrefICAR.core.arrays import Bools, Floats
+from pyrefICAR.core.gaussian.models import GaussianModels
+from pyrefICAR.core.marginal.priors import KffPrior
+from pyrefICAR.core.runner import SERIAL
+from pyrefICAR.problem.problem import Source
+from pyrefICAR.responses.options import Options
 from r_reference.bridge import Answers
 
 from . import maps

@@ -9,9 +9,12 @@ from scipy.fft import dctn
 from scipy.spatial import Delaunay
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import SERIAL, Floats
-from pyrefICAR.core.marginal import Evidence, Integrand, log_unit
-from pyrefICAR.core.spectral import Spectrum, checked_axis, make_solver
+from pyrefICAR.core.arrays import Floats
+from pyrefICAR.core.marginal.evidence import Evidence, log_unit
+from pyrefICAR.core.marginal.integrand import Integrand
+from pyrefICAR.core.runner import SERIAL
+from pyrefICAR.core.spectral.solvers import make_solver
+from pyrefICAR.core.spectral.spectrum import Spectrum, checked_axis
 
 GRADED_EFFECTS = (1, 0.5, 0.2, 0.1, 0.08, 0.06, 0.05, 0.04)  # from certain to doubtful
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import Floats
+from pyrefICAR.core.arrays import Floats
 
 from .timing import machine
 from .unequal import QUANTILES, Case, eta_summary

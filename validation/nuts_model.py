@@ -24,7 +24,7 @@ from scipy.stats import rankdata
 from tqdm import trange
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import Floats
+from pyrefICAR.core.arrays import Floats
 
 from .maps import level_variance
 from .unequal import Case

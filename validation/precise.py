@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 
-from pyrefICAR.core.base import Floats
+from pyrefICAR.core.arrays import Floats
 
 LARGEST = 150  # regions
 _DIGITS = 60

@@ -14,7 +14,7 @@ from scipy.special import softmax
 from tqdm import tqdm
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import cores
+from pyrefICAR.core.runner import cores
 from r_reference.bridge import Answers, RefIcar
 
 from . import maps

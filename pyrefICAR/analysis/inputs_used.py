@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.base import Floats
-from ..inputs import Formulas, Node
-from .problem import Problem
+from ..core.arrays import Floats
+from ..formulas.formula import Formulas
+from ..formulas.language.syntax import Node
+from ..problem.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor
 from typing import TypeVar
 
-from ..core.base import Runner
+from ..core.runner import Runner
 from ..errors import InputError
 
 Item = TypeVar("Item")

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.base import Bools, Floats
+from ..core.arrays import Bools, Floats
 from ..errors import count
-from ..graph import Graph
-from ..inputs import EffectRow, Logarithm, curve_rows, effect_rows, weights_among
+from ..formulas.effects import EffectRow, curve_rows, effect_rows, weights_among
+from ..formulas.formula import Logarithm
+from ..graph.graph import Graph
+from ..output.printing import Printable
+from ..problem.problem import Problem
+from ..problem.refusals import check_level, numerical_failures
 from .inputs_used import Inputs
-from .printing import Printable
-from .problem import Problem
-from .refusals import check_level, numerical_failures
 
 _SUMMARY = ["mean", "sd", "lower", "upper"]
 

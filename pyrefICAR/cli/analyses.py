@@ -5,11 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from ..analysis import Options, as_text, check_level
-from ..core.base import address_space
+from ..analysis.fit import fit
+from ..analysis.fit_result import Fit
+from ..analysis.select import select
+from ..analysis.selection import Selection
+from ..core import address_space
 from ..errors import collect_notices
-from ..fitting import Fit, fit, summary_blocks
-from ..selecting import Selection, select
+from ..output.printing import as_text
+from ..output.wording.fit import summary_blocks
+from ..problem.refusals import check_level
+from ..responses.options import Options
 from . import text
 from .endings import print_result
 from .outputs import Outputs

@@ -1,9 +1,9 @@
 """Two examples, on the data that come with the package."""
 
 from .. import datasets
-from ..analysis import as_text
-from ..files import read_table
-from ..selecting import select
+from ..analysis.select import select
+from ..files.tables import read_table
+from ..output.printing import as_text
 from .text import exceedance_blocks, ratio_blocks
 
 _NEXT = "For your own data: pyreficar select --help"

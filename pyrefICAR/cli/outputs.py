@@ -10,10 +10,12 @@ import click
 import pandas as pd
 
 from ..errors import InputError, notify
-from ..exports import summary_target, write_map, write_summary
-from ..files import TABLE_SUFFIXES, column, map_target, table_target, write_table
-from ..graph import Graph, parts_of
-from ..report import report_target, write_report
+from ..files.columns import column
+from ..files.writing import TABLE_SUFFIXES, map_target, table_target, write_table
+from ..graph.graph import Graph, parts_of
+from ..output.exports.maps import write_map
+from ..output.exports.summary import summary_target, write_summary
+from ..output.report.page import report_target, write_report
 from .interrupts import stop_tidily
 from .regions import Regions
 from .sources import Sources, same_file

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..analysis import Block, plain
-from ..exports import region_table
-from ..fitting import Fit
-from ..presenting import exceedance_of, fit_to_map, region_labels
-from ..selecting import Selection
+from ..analysis.fit_result import Fit
+from ..analysis.selection import Selection
+from ..output.exports.maps import region_table
+from ..output.printing import Block, plain
+from ..output.wording.regions import exceedance_of, fit_to_map, region_labels
 from . import text
 
 

@@ -8,9 +8,12 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, collect_notices
-from ..files import column_names, has_polygons, read_table
-from ..graph import Graph, is_map, shapes_for
-from ..inputs import join, read_with_ids
+from ..files.columns import column_names
+from ..files.maps import has_polygons
+from ..files.tables import read_table
+from ..graph.graph import Graph
+from ..graph.sources import is_map, shapes_for
+from ..problem.join import join, read_with_ids
 
 
 def same_file(first: str, second: str) -> bool:

@@ -3,20 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from ..analysis import (
-    Block,
-    as_text,
-    describe,
-    effect_rows_of,
-    notice_blocks,
-    number,
-    probability,
-    ratio,
-    ratio_table,
-)
+from ..analysis.fit_result import Fit
+from ..analysis.result import describe, effect_rows_of
+from ..analysis.robustness import Robustness
+from ..analysis.selection import Selection
 from ..errors import some
-from ..fitting import Fit
-from ..selecting import Robustness, Selection
+from ..output.printing import Block, as_text, notice_blocks, number, probability, ratio, ratio_table
 
 _SHOWN_REGIONS = 10
 _LEAST_CHANCE = 0.001

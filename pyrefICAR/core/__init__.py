@@ -3,8 +3,3 @@
 The folders follow docs/method.md, and each imports only those before it:
 base, spectral, marginal, subsets, posterior. `gaussian` puts them together.
 """
-
-from .gaussian import GaussianFit, GaussianModels
-from .interface import ModelFit, ModelSet
-
-__all__ = ["GaussianFit", "GaussianModels", "ModelFit", "ModelSet"]

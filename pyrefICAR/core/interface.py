@@ -1,12 +1,37 @@
 """All that `Selection` and `Fit` ask of a kind of model."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 from numpy.random import Generator
 
-from .base import Bools, Columns, Floats, Runner
-from .posterior import Change, Deletions, Law, Mixture
-from .subsets import ModelSpace, Outcome
+from .arrays import Bools, Columns, Floats
+from .distributions.mixtures import Distribution, Mixture
+from .runner import Runner
+from .subsets.models import ModelSpace, Outcome
+
+
+@dataclass(frozen=True)
+class Change:
+    """What a prediction adds to each region's covariates and offset."""
+
+    covariates: Floats
+    offset: Floats
+
+
+@dataclass(frozen=True)
+class Deletions:
+    """Arrays run over regions, and are NaN where the other regions cannot predict one."""
+
+    linear: Floats  # the offset plus X beta, up to a constant. It is never NaN.
+    predicted: Floats  # eta, from the other regions
+    residual: Floats  # over its sd. For a count, that of its site.
+    slopes: Floats  # one for each column, over its sd
+    # (regions, columns). Without the region, a slope moves by -reach * residual of its sds, and
+    # its variance grows by 1 + reach^2. It is huge where the region alone sets the slope.
+    reach: Floats
+    # Counts only: P(a smaller count), P(this count) and P(zero), given the other regions.
+    chances: tuple[Floats, Floats, Floats] | None = None
 
 
 class ModelSet(Protocol):
@@ -33,7 +58,7 @@ class ModelFit(Protocol):
     def coefficients(self, rows: Floats) -> Mixture:
         """rows @ (intercept, slopes)."""
 
-    def variances(self) -> dict[str, Law]:
+    def variances(self) -> dict[str, Distribution]:
         """The other parameters, by name."""
 
     def regions(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import InputError, check_choice, count, notify, some
-from ..files import is_default
+from ..files.ids import is_default
 from .links import Links, Naming
 
 CONTIGUITIES = ("queen", "rook")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, notify, quoted
-from ..files import Convention, column, column_names, is_missing, read_numbers
+from ..files.cells import Convention, is_missing, read_numbers
+from ..files.columns import column, column_names
 from .links import Lines, Links, from_pairs, place
 
 _END_NAMES = (

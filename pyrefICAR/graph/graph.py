@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..errors import InputError, check_choice, collect_notices, count, notify, some
-from ..files import PathLike, as_index, match_ids
+from ..files.access import PathLike
+from ..files.ids import as_index, match_ids
 from .cleaning import adjacency_of
 from .contiguity import CONTIGUITIES
 from .links import check_distinct

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError, some
-from ..files import id_index, id_keys, id_texts, match_ids, plain_integers
+from ..files.ids import id_index, id_keys, id_texts, match_ids, plain_integers
 
 # "own": ids that name regions. "numbered": a file format's 1 to n. "none": positions only.
 # "rows": the row names that an R object kept from the map that it was made from.

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, some
-from ..files import as_index, id_index, is_default, is_row_numbers, is_run, match_ids
+from ..files.ids import as_index, id_index, is_default, is_row_numbers, is_run, match_ids
 from .links import Links, check_distinct
 
 

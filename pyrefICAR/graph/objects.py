@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import as_index, is_default
+from ..files.ids import as_index, is_default
 from .links import Links, from_lists
 from .matrices import matrix_links
 

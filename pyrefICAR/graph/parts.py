@@ -8,7 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..files import as_index, column
+from ..files.columns import column
+from ..files.ids import as_index
 from .cleaning import adjacency_of
 from .links import Links, Naming
 from .polygons import merged

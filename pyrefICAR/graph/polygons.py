@@ -7,7 +7,10 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, count, notify, some
-from ..files import as_index, column, geometry_name, id_keys, optional
+from ..files.access import optional
+from ..files.columns import column
+from ..files.ids import as_index, id_keys
+from ..files.maps import geometry_name
 
 _FEWEST_TO_JUDGE = 20
 _POLYGON_TYPES = (3, 6, 7)  # shapely's codes; a collection may hold polygons

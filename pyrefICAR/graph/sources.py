@@ -9,16 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, notify, quoted, some
-from ..files import (
-    column_names,
-    existing,
-    has_polygons,
-    is_default,
-    is_map_file,
-    match_ids,
-    read_map,
-    serving_columns,
-)
+from ..files.access import existing
+from ..files.columns import column_names, serving_columns
+from ..files.ids import is_default, match_ids
+from ..files.maps import has_polygons, is_map_file, read_map
 from .contiguity import contiguity_links
 from .edges import edge_links, heads_edge_list
 from .formats import read_links

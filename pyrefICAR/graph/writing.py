@@ -7,7 +7,9 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import InputError, check_choice, notify, quoted
-from ..files import PathLike, id_text, replacing, write_table
+from ..files.access import PathLike, replacing
+from ..files.ids import id_text
+from ..files.writing import write_table
 from .formats import BY_SUFFIX
 from .formats.gal import gal_text
 from .formats.inla import inla_text

@@ -5,10 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.base import memory
+from ..core import memory
 from ..errors import InputError, count, notify, some
-from ..files import PathLike, as_index, column, existing, match_ids, read_map
-from ..graph import Graph, check_distinct, shared_vertices
+from ..files.access import PathLike, existing
+from ..files.columns import column
+from ..files.ids import as_index, match_ids
+from ..files.maps import read_map
+from ..graph.contiguity import shared_vertices
+from ..graph.graph import Graph
+from ..graph.links import check_distinct
 from .common import Fields
 from .sampling import ref_MCMC, ref_summary, reg_summary
 

@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import Layout, Problem, Response
-from ..inputs import Design, covariate_array, graph_in_order, response_array
+from ..formulas.design import Design
+from ..problem.arrays import covariate_array, graph_in_order, response_array
+from ..problem.layout import Layout
+from ..problem.problem import Problem
+from ..responses.response import Response
 
 
 class Fields(Mapping[str, Any]):

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..analysis import check_accuracy, make_runner, numerical_failures, training_fraction
-from ..core.base import memory
-from ..core.marginal import Evidence, log_unit, solve
-from ..core.spectral import make_solver
-from ..core.subsets import ModelSpace, enumerate_models
+from ..analysis.progress import make_runner
+from ..core import memory
+from ..core.marginal.accuracy import solve
+from ..core.marginal.evidence import Evidence, log_unit
+from ..core.spectral.solvers import make_solver
+from ..core.subsets.enumeration import enumerate_models
+from ..core.subsets.models import ModelSpace
+from ..problem.refusals import check_accuracy, numerical_failures, training_fraction
 from .common import Fields, array_problem
 
 _BYTES_PER_MODEL = 500

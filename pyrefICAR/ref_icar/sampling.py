@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis import check_count
-from ..core.base import Floats, memory
+from ..analysis.fit import fit_problem
+from ..core import memory
+from ..core.arrays import Floats
 from ..errors import InputError, collect_notices
-from ..fitting import fit_problem
+from ..problem.refusals import check_count
 from .common import Fields, array_problem
 
 _LEVEL = 0.95

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import memory
+from pyrefICAR.core import memory
 from validation import maps
 
 from ..helpers import example, refused, star

@@ -7,13 +7,16 @@ import shapely
 from click.testing import CliRunner
 
 import pyrefICAR as icar
-from pyrefICAR import datasets, graph
+from pyrefICAR import datasets
+from pyrefICAR.analysis.fit_result import INTERVALS
+from pyrefICAR.analysis.plan import SEARCHES
 from pyrefICAR.cli import main
-from pyrefICAR.core.marginal import FORMS
-from pyrefICAR.core.spectral import SOLVERS
-from pyrefICAR.fitting import INTERVALS
-from pyrefICAR.inputs import MATCHES
-from pyrefICAR.selecting import SEARCHES
+from pyrefICAR.core.marginal.priors import FORMS
+from pyrefICAR.core.spectral.solvers import SOLVERS
+from pyrefICAR.graph.cleaning import SYMMETRISE, WEIGHTS
+from pyrefICAR.graph.contiguity import CONTIGUITIES
+from pyrefICAR.graph.formats import FORMATS
+from pyrefICAR.problem.join import MATCHES
 
 from ..helpers import FULL, grid_map, shared
 
@@ -148,15 +151,15 @@ def test_the_published_county_files():
 
 def test_the_flags_offer_the_packages_choices():
     expected = {
-        "contiguity": graph.CONTIGUITIES,
-        "graph_format": graph.FORMATS,
+        "contiguity": CONTIGUITIES,
+        "graph_format": FORMATS,
         "interval": INTERVALS,
         "match": MATCHES,
         "prior": FORMS,
         "search": SEARCHES,
         "solver": SOLVERS,
-        "symmetrise": graph.SYMMETRISE,
-        "weights": graph.WEIGHTS,
+        "symmetrise": SYMMETRISE,
+        "weights": WEIGHTS,
     }
     flags = {flag.name: flag for command in main.commands.values() for flag in command.params}
     for name, choices in expected.items():

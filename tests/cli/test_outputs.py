@@ -11,8 +11,8 @@ import pytest
 
 import pyrefICAR as icar
 from pyrefICAR import datasets
+from pyrefICAR.analysis import robustness
 from pyrefICAR.cli import analyses
-from pyrefICAR.selecting import robustness
 
 from .test_cli import COLUMBUS, run
 

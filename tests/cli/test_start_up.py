@@ -37,7 +37,7 @@ def test_the_demo_imports_only_what_it_uses():
     loaded = command("demo")
     slow = {f"scipy.{part}" for part in ("fft", "integrate", "interpolate", "optimize", "stats")}
     ours = {f"pyrefICAR.{part}" for part in ("core.latent", "plots", "ref_icar", "report")}
-    assert "pyrefICAR.selecting" in loaded
+    assert "pyrefICAR.analysis" in loaded
     assert not {*OPTIONAL, *slow, *ours, "formulaic"} & loaded
 
 

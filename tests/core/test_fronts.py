@@ -4,9 +4,9 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import pyrefICAR as icar
-from pyrefICAR.core.spectral.front_factors import FrontFactors
-from pyrefICAR.core.spectral.fronts import Fronts
-from pyrefICAR.core.spectral.ordering import fill_reducing_order
+from pyrefICAR.core.linalg.front_factors import FrontFactors
+from pyrefICAR.core.linalg.fronts import Fronts
+from pyrefICAR.core.linalg.ordering import fill_reducing_order
 from validation import maps
 
 from ..helpers import GRAPHS, star
@@ -24,8 +24,8 @@ def random_graph(seed):
 )
 @pytest.mark.parametrize("kept", [0, np.inf])
 def test_factors_agree_with_dense_algebra(adjacency, kept, monkeypatch):
-    monkeypatch.setattr("pyrefICAR.core.spectral.fronts._MOST_PLACES_KEPT", kept)
-    monkeypatch.setattr("pyrefICAR.core.spectral.fronts._LONG_REST", 3)
+    monkeypatch.setattr("pyrefICAR.core.linalg.fronts._MOST_PLACES_KEPT", kept)
+    monkeypatch.setattr("pyrefICAR.core.linalg.fronts._LONG_REST", 3)
     H, rng = icar.Graph(adjacency).laplacian, np.random.default_rng(1)
     n, scale = H.shape[0], np.array([1e-3, 2.0, 50.0])
     mass, columns = rng.lognormal(size=(3, n)), rng.normal(size=(3, n, 2))

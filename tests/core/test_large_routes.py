@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import pyrefICAR as icar
-from pyrefICAR.core.marginal import condensed
-from pyrefICAR.core.posterior import regions
-from pyrefICAR.core.spectral import Network, pencil
+from pyrefICAR.core.gaussian import regions
+from pyrefICAR.core.marginal.quadrature import condensed
+from pyrefICAR.core.spectral import pencil
+from pyrefICAR.core.spectral.network import Network
 from validation import maps
 
 

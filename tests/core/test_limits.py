@@ -12,8 +12,9 @@ from scipy import sparse
 
 import pyrefICAR as icar
 from pyrefICAR.analysis import progress
-from pyrefICAR.core.base import cgroups, memory
-from pyrefICAR.core.spectral import ordering, pencil
+from pyrefICAR.core import cgroups, memory
+from pyrefICAR.core.linalg import ordering
+from pyrefICAR.core.spectral import pencil
 from validation import maps
 
 from ..helpers import ROOT, refused

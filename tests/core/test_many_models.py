@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
 from pyrefICAR.analysis import progress
-from pyrefICAR.core.base.runner import Runner
+from pyrefICAR.core.runner import Runner
 from pyrefICAR.core.subsets import enumeration, search
 from validation import maps
 

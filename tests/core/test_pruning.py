@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
-from pyrefICAR.core.marginal import Evidence
+from pyrefICAR.core.marginal.evidence import Evidence
 from pyrefICAR.core.subsets import enumeration, tree
 from validation import maps
 

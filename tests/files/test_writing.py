@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pyrefICAR as icar
-from pyrefICAR.files import write_polygons
+from pyrefICAR.files.writing import write_polygons
 
 from ..helpers import grid_map, refused
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 import pyrefICAR as icar
-from pyrefICAR.core.latent import own_sites
+from pyrefICAR.core.latent.grid import own_sites
 
 from .examples import LATENT, example, fit, probabilities, select
 from .literal import LiteralLatent

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import pyrefICAR as icar
-from pyrefICAR.core.base import Floats
+from pyrefICAR.core.arrays import Floats
 from r_reference.bridge import RefIcar
 
 from .. import counties, maps

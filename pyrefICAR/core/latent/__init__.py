@@ -11,22 +11,3 @@ scorer, own_sites, models      all models
 anchor, posterior              one model's coefficients
 fit, variances, regions, leave_one_out, deletions, draws    the rest of its posterior
 """
-
-from .counts import Binomial, Poisson
-from .family import Family
-from .field import Field
-from .fit import LatentFit
-from .known_errors import KnownErrors
-from .layer import Layer
-from .models import LatentModels
-
-__all__ = [
-    "Binomial",
-    "Family",
-    "Field",
-    "KnownErrors",
-    "LatentFit",
-    "LatentModels",
-    "Layer",
-    "Poisson",
-]

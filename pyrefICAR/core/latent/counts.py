@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from ..base import Bools, Floats, Ints
-from .family import Normal, Tilted
+from ..arrays import Bools, Floats, Ints
+from .likelihood import Normal, Tilted
 from .tilted import Rule, hermite, tilted_rules
 
 _LEAST_PRECISION = 1e-9  # of a site; less could only upset the algebra

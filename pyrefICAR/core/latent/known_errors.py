@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ..base import Bools, Floats, Ints
-from ..posterior import SkewMixture
-from .family import Normal, Tilted
+from ..arrays import Bools, Floats, Ints
+from ..distributions.skewed import SkewMixture
+from .likelihood import Normal, Tilted
 
 
 class KnownErrors:

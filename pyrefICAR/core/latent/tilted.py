@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from ..base import Floats, Ints
+from ..arrays import Floats, Ints
 
 _NEARLY_NORMAL = 0.3  # sd of eta, below which Hermite's rule serves
 _HERMITE_NODES = 10

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import EPS, Floats, Runner, single_threaded_blas
-from ..spectral import Solver
+from ..arrays import EPS, Floats
+from ..runner import Runner, single_threaded_blas
+from ..spectral.solvers import Solver
 from .evidence import Evidence
 from .integrand import Integrand
 from .priors import PROBES, checked_peak

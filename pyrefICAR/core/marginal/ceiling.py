@@ -4,7 +4,7 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from ..base import Floats, Ints
+from ..arrays import Floats, Ints
 from .integrand import Integrand
 
 _HIDDEN = 0.5  # what a log likelihood may rise between two points at which it is looked at

@@ -7,7 +7,7 @@ from math import asinh, ceil, log, pi
 import numpy as np
 from numpy.polynomial.chebyshev import chebder
 
-from ..base import Floats
+from ..arrays import Floats
 
 
 @dataclass(frozen=True)

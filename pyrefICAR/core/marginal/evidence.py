@@ -7,8 +7,8 @@ from math import ceil, log, sqrt
 
 import numpy as np
 
-from ..base import Bools, Floats
-from ..spectral import Scaling
+from ..arrays import Bools, Floats
+from ..spectral.scaled_columns import Scaling
 from .ceiling import Ceiling
 from .integrand import Eliminated, Integrand, Points
 from .priors import KffPrior

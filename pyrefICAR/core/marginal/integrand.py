@@ -7,8 +7,8 @@ from math import log, pi
 import numpy as np
 from scipy.special import gammaln
 
-from ..base import EPS, Bools, Floats, Ints
-from ..spectral import Spectrum
+from ..arrays import EPS, Bools, Floats, Ints
+from ..spectral.spectrum import Spectrum
 from .chebyshev import Chebyshev
 
 

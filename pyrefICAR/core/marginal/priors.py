@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...errors import InputError
-from ..base import Bools, Floats, memory
-from ..spectral import Network, Spectrum
+from .. import memory
+from ..arrays import Bools, Floats
+from ..spectral.network import Network
+from ..spectral.spectrum import Spectrum
 
 FORMS = ("trace", "kff")
 PROBES = np.array([0.05, 0.35, 0.65, 0.95])  # shares of the range of rho

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..base import Floats
+from ..arrays import Floats
 
 
 @lru_cache(maxsize=64)

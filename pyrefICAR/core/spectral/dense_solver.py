@@ -4,7 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base import Floats, Runner, memory
+from .. import memory
+from ..arrays import Floats
+from ..runner import Runner
 from .network import Network
 from .spectrum import Spectrum, checked_axis
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..base import Bools, Floats
+from ..arrays import Bools, Floats
 from .rho_axis import Axis
 
 _ATOMS_PER_UNIT = 10

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base import Floats
+from ..arrays import Floats
 from .network import Network
 
 _NOTHING_NEW = 1e-7

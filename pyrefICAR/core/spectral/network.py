@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..base import Bools, Floats
-from .factors import Factors
+from ..arrays import Bools, Floats
+from ..linalg.factors import Factors
 
 
 class Network:

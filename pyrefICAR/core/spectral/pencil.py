@@ -7,12 +7,13 @@ from math import ceil, log
 import numpy as np
 from scipy import sparse
 
-from ..base import Bools, Floats, Ints, memory
-from .factors import Factors
-from .front_factors import FrontFactors, batches
-from .fronts import Fronts
+from .. import memory
+from ..arrays import Bools, Floats, Ints
+from ..linalg.factors import Factors
+from ..linalg.front_factors import FrontFactors, batches
+from ..linalg.fronts import Fronts
+from ..linalg.ordering import fill_reducing_order
 from .network import Network
-from .ordering import fill_reducing_order
 
 Solve = Callable[[Floats], Floats]  # of columns over all regions
 

@@ -5,7 +5,7 @@ from math import log
 
 import numpy as np
 
-from ..base import Floats
+from ..arrays import Floats
 
 
 @dataclass(frozen=True)

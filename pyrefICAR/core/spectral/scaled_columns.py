@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Floats, Ints
+from ..arrays import Floats, Ints
 from .network import Network
 
 

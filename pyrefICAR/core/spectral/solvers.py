@@ -2,7 +2,8 @@
 
 from typing import Protocol
 
-from ..base import Floats, Runner
+from ..arrays import Floats
+from ..runner import Runner
 from .dense_solver import DenseSolver
 from .network import Network
 from .sparse_solver import SparseSolver

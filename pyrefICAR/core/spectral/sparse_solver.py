@@ -8,7 +8,9 @@ import numpy as np
 from scipy.linalg import eigvalsh
 from scipy.special import ellipj, ellipkm1
 
-from ..base import SERIAL, Bools, Floats, Runner, memory, single_threaded_blas
+from .. import memory
+from ..arrays import Bools, Floats
+from ..runner import SERIAL, Runner, single_threaded_blas
 from .eigenvalue_weights import SpectralSums, power_sums
 from .krylov import Basis
 from .network import Network

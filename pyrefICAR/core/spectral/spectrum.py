@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...errors import InputError
-from ..base import Floats, Ints
+from ..arrays import Floats, Ints
 from .rho_axis import Axis
 
 _WIDEST_RATIO = 1e13

@@ -7,8 +7,10 @@ from math import log
 
 import numpy as np
 
-from ..base import Bools, Floats, Runner, cores
-from ..marginal import Evidence, eliminate
+from ..arrays import Bools, Floats
+from ..marginal.evidence import Evidence
+from ..marginal.integrand import eliminate
+from ..runner import Runner, cores
 from .models import Models, ModelSpace, Outcome, Scorer
 from .pruning import Sieve
 from .tree import Tree

@@ -6,8 +6,9 @@ from typing import Protocol
 import numpy as np
 from scipy.special import betaln, logit
 
-from ..base import Bools, Floats, Ints
-from ..marginal import Eliminated, Marginals
+from ..arrays import Bools, Floats, Ints
+from ..marginal.evidence import Marginals
+from ..marginal.integrand import Eliminated
 
 _MOST_PARENT_SETS = 2**18
 

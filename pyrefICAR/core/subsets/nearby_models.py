@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import softmax
 
-from ..base import Bools, Floats, Ints
-from ..marginal import Eliminated
+from ..arrays import Bools, Floats, Ints
+from ..marginal.integrand import Eliminated
 from .models import ModelSpace, Scorer
 from .tree import Tree
 

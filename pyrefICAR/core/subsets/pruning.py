@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Bools, Floats
-from ..marginal import Ceiling, Eliminated
+from ..arrays import Bools, Floats
+from ..marginal.ceiling import Ceiling
+from ..marginal.integrand import Eliminated
 from .models import ModelSpace
 from .tree import Branch, Tree
 

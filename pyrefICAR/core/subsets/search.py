@@ -8,7 +8,8 @@ from math import ceil
 import numpy as np
 from scipy.special import expit, logsumexp
 
-from ..base import Bools, Floats, Ints, Runner, single_threaded_blas, untracked
+from ..arrays import Bools, Floats, Ints
+from ..runner import Runner, single_threaded_blas, untracked
 from .enumeration import BEST_KEPT, enumerate_models
 from .models import Models, ModelSpace, Outcome, Scorer
 from .nearby_models import NearbyModels

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ..base import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from .nearby_models import NearbyModels
 
 _EXPLORATION = 2.0  # flips of improbable terms, against one for each probable term

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base import Bools, Floats, Ints
-from ..marginal import Eliminated
+from ..arrays import Bools, Floats, Ints
+from ..marginal.integrand import Eliminated
 from .models import ModelSpace
 
 _BLOCK_ENTRIES = 2**18  # so that a block of models stays in the cache

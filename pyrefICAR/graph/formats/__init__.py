@@ -5,17 +5,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from ...errors import InputError, check_choice
-from ...files import (
-    ARROW_SUFFIXES,
-    LABELLED_SUFFIXES,
-    R_SUFFIXES,
-    WORKBOOKS,
-    delimited_rows,
-    is_number,
-    read_rows,
-    read_table,
-    read_text,
-)
+from ...files.cells import is_number
+from ...files.labelled import LABELLED_SUFFIXES
+from ...files.r_objects import R_SUFFIXES
+from ...files.rows import delimited_rows
+from ...files.tables import ARROW_SUFFIXES, read_rows, read_table
+from ...files.text import read_text
+from ...files.workbooks import WORKBOOKS
 from ..links import Links
 from .arcgis import read_arcgis_dbf, read_swm
 from .census import census_line, read_census

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from ...files import read_dbf, reading
+from ...files.access import reading
+from ...files.dbf import read_dbf
 from ..edges import edge_links
 from ..links import Links, from_lists
 

@@ -4,7 +4,8 @@ import re
 
 import numpy as np
 
-from ...files import id_index, line_error
+from ...files.ids import id_index
+from ...files.text import line_error
 from ..links import Links, from_counts
 
 

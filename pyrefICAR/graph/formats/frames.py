@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...files import ROW_NAMES, column_names, id_index, is_default
+from ...files.columns import column_names
+from ...files.ids import ROW_NAMES, id_index, is_default
 from ..edges import edge_links, heads_edge_list
 from ..links import Links
 from ..matrices import column_numbers, counts_columns, matrix_links

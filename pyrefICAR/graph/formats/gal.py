@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...files import could_number_rows, id_index, is_row_numbers
+from ...files.ids import could_number_rows, id_index, is_row_numbers
 from ..links import Links, from_counts
 from .lines import Words, check_count, is_whole
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ...files import line_error, plain_integers
+from ...files.ids import plain_integers
+from ...files.text import line_error
 from ..links import Links, from_counts
 from .lines import Words, check_count
 

@@ -9,7 +9,8 @@ from itertools import islice
 import numpy as np
 
 from ...errors import InputError
-from ...files import Ragged, line_error, split_words
+from ...files.splitting import Ragged, split_words
+from ...files.text import line_error
 
 _ISLANDS_PER_WORD = 100  # how far a header may claim more regions than the file mentions
 

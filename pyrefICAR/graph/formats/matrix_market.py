@@ -6,7 +6,7 @@ import re
 import pandas as pd
 from scipy import sparse
 
-from ...files import line_error
+from ...files.text import line_error
 from ..links import Links
 from ..matrices import as_adjacency
 from .lines import Line, check_count

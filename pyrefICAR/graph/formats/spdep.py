@@ -10,7 +10,10 @@ import pandas as pd
 from scipy import sparse
 
 from ...errors import InputError
-from ...files import RObject, could_number_rows, id_index, r_table, read_r_object, reading
+from ...files.access import reading
+from ...files.ids import could_number_rows, id_index
+from ...files.r_objects import RObject, read_r_object
+from ...files.r_tables import r_table
 from ..links import Links, check_distinct
 from ..matrices import matrix_links
 from .frames import frame_links

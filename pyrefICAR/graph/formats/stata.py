@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...files import id_index
+from ...files.ids import id_index
 from ..links import Links, check_distinct, from_lists
 from .lines import Words, check_count
 

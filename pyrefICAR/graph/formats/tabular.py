@@ -7,20 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import notify
-from ...files import (
-    Convention,
-    Row,
-    Rows,
-    convention_of_rows,
-    could_number_rows,
-    id_index,
-    id_text,
-    id_texts,
-    is_number,
-    line_error,
-    read_numbers,
-    unguard,
-)
+from ...files.cells import Convention, is_number, read_numbers
+from ...files.ids import could_number_rows, id_index, id_text, id_texts
+from ...files.rows import Rows
+from ...files.splitting import Row
+from ...files.tables import convention_of_rows
+from ...files.text import line_error
+from ...files.writing import unguard
 from ..edges import edge_links, heads_edge_list, named_ends
 from ..links import Links, check_distinct
 from ..matrices import columns_of_rows, counts_columns, counts_rows, matrix_links

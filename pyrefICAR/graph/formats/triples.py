@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, count, notify, some
-from ...files import is_row_numbers
+from ...files.ids import is_row_numbers
 from ..links import Links, from_pairs
 from .gal import geoda_count
 from .lines import Words

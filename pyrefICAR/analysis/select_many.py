@@ -1,0 +1,196 @@
+"""`select_many`: one set of candidates and one graph, for many responses."""
+
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from ..core.marginal.integrand import Integrand
+from ..core.runner import SERIAL, Runner, cores
+from ..errors import InputError, NumericalError, collect_notices, notify, quoted
+from ..problem.layout import Layout
+from ..problem.problem import Problem, Source
+from ..problem.refusals import numerical_failures
+from ..responses.options import Options
+from ..responses.response import Response
+from .engine import Engine
+from .plan import Plan
+from .progress import make_runner
+from .selection import Selection
+from .selections import Selections
+
+_BATCH = 13  # responses that share one set of factorisations and one Ritz space
+_LATENT_BATCH = 1  # each has factorisations of its own
+_THREADS_UP_TO = 50_000  # regions; past that, one batch uses the cores and the memory
+
+
+def select_many(
+    responses: Iterable[str],
+    covariates: str,
+    data: Any,
+    graph: Any = None,
+    *,
+    id: str | None = None,
+    family: str = "gaussian",
+    exposure: Any = None,
+    trials: Any = None,
+    standard_errors: Any = None,
+    precision: Any = None,
+    always: str | Iterable[str] = (),
+    b: float | None = None,
+    prior: str = "trace",
+    model_prior: Any = "beta-binomial",
+    solver: str = "auto",
+    search: str = "auto",
+    seed: int | None = None,
+    intersect: bool = False,
+    match: str = "id",
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> Selections:
+    """`select` for each response, sharing the work that depends on the graph alone.
+
+    `responses` are column names or expressions; `covariates` is a formula's right-hand side.
+    `exposure` and its three fellows may be a mapping, which gives each response its own.
+    A response that cannot be analysed goes to `failures` with a notice; the rest are kept.
+    """
+    plan = Plan(b, prior, model_prior, solver, search, seed, progress)
+    runner = make_runner(progress, executor)
+    options = Options.of(
+        family,
+        exposure=exposure,
+        trials=trials,
+        standard_errors=standard_errors,
+        precision=precision,
+    )
+    names = _checked_names(responses, covariates)
+    terms = covariates.strip().removeprefix("~").strip()
+    always = always if isinstance(always, str) or not isinstance(always, Iterable) else list(always)
+    failures: dict[str, str] = {}
+    with collect_notices() as shared:
+        source = Source.read(data, graph, id, intersect, match, options)
+    by_layout: dict[bytes, list[tuple[Response, list[str]]]] = {}
+    for name in names:
+        with _failing_alone(name, failures), collect_notices(forward=False) as about_response:
+            response = source.response(name, terms)
+            precision = response.relative_precision()
+            key = response.observed.tobytes() + (b"" if precision is None else precision.tobytes())
+            by_layout.setdefault(key, []).append((response, about_response))
+
+    batches, readable = [], [name for name in names if name not in failures]
+    for group in by_layout.values():
+        layout, jobs = Layout.of(source.joined.graph, group[0][0]), []
+        try:
+            with collect_notices() as about_design:
+                design = source.design(terms, readable, always, layout)
+        except InputError as error:  # it may be a level that only these responses lack
+            if len(by_layout) == 1:
+                raise
+            failures |= {response.name: str(error) for response, _ in group}
+            continue
+        for response, about_response in group:
+            with _failing_alone(response.name, failures), collect_notices(forward=False) as own:
+                problem = source.problem(f"{response.name} ~ {terms}", response, design, layout)
+                resolved = plan.resolved(problem)
+                jobs.append(
+                    _Job(problem, resolved, (*shared, *about_design, *about_response, *own))
+                )
+        if jobs:
+            most = _LATENT_BATCH if layout.is_latent else _BATCH
+            engine = Engine.of(layout, jobs[0].plan.solver) if len(jobs) > most else None
+            size = ceil(len(jobs) / ceil(len(jobs) / most))
+            batches += [_Batch(engine, jobs[i : i + size]) for i in range(0, len(jobs), size)]
+
+    results: dict[str, Selection] = {}
+    for done, failed in _run(batches, runner):
+        results |= done
+        failures |= failed
+    with collect_notices():
+        for notice in (n for result in results.values() for n in result.notices if n not in shared):
+            notify(notice)
+        for name, why in failures.items():
+            notify(f"Response '{name}' was not analysed. {why}")
+    if not results:
+        raise InputError(f"No response could be analysed. {names[0]}: {failures[names[0]]}")
+    return Selections(
+        {name: results[name] for name in names if name in results},
+        {name: failures[name] for name in names if name in failures},
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    problem: Problem
+    plan: Plan
+    notices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Jobs with the same regions missing."""
+
+    engine: Engine | None  # if other batches share it
+    jobs: list[_Job]
+
+
+_Done = tuple[dict[str, Selection], dict[str, str]]
+
+
+def _run(batches: list[_Batch], runner: Runner) -> Iterable[_Done]:
+    for batch in batches:
+        if batch.engine:
+            batch.engine.prepare(runner)
+    small = all(batch.jobs[0].problem.network.size <= _THREADS_UP_TO for batch in batches)
+    return runner.map(_run_batch, batches, "Responses", cores() if small else 1)
+
+
+def _run_batch(batch: _Batch) -> _Done:
+    first = batch.jobs[0]
+    engine = batch.engine or Engine.of(first.problem.layout, first.plan.solver)
+    covariates = first.problem.data.columns[:, :-1]
+    responses = [job.problem.data.columns[:, -1] for job in batch.jobs]
+    joint, width = None, covariates.shape[1]
+    results: dict[str, Selection] = {}
+    failures: dict[str, str] = {}
+    for column, job in enumerate(batch.jobs, width):
+        problem, name, own = job.problem, job.problem.response.name, None
+        with _failing_alone(name, failures), collect_notices(forward=False) as notices:
+            if not problem.layout.is_latent:
+                joint = joint or Integrand(
+                    engine.solver.spectrum(np.column_stack([covariates, *responses]), SERIAL)
+                )
+                own = joint.take(np.append(np.arange(width), column))
+            result = job.plan.run(problem, engine, SERIAL, own)
+            results[name] = replace(result, notices=(*job.notices, *notices))
+    return results, failures
+
+
+@contextmanager
+def _failing_alone(response: str, failures: dict[str, str]) -> Iterator[None]:
+    try:
+        with numerical_failures():
+            yield
+    except (InputError, NumericalError) as error:
+        failures[response] = str(error)
+
+
+def _checked_names(responses: Iterable[str], covariates: object) -> list[str]:
+    names = (
+        []
+        if isinstance(responses, str) or not isinstance(responses, Iterable)
+        else list(map(str, responses))
+    )
+    if not names or not isinstance(covariates, str):
+        raise InputError(
+            "Give a list of responses, then the covariates as text, as in "
+            "select_many(['y1', 'y2'], 'a + b', data, graph)."
+        )
+    if repeated := {name for name in names if names.count(name) > 1}:
+        raise InputError(
+            f"These responses are listed twice: {quoted(sorted(repeated))}. List each once."
+        )
+    return names

@@ -1,9 +1,0 @@
-"""In: a `Problem` and one model's posterior. Out: whether that model suits the data.
-
-`residuals` is what all checks read, and `verdict` what each returns. `table` runs them.
-docs/checks.md gives their rules, and how often they fail.
-"""
-
-from .table import check_blocks, check_records, run_checks
-
-__all__ = ["check_blocks", "check_records", "run_checks"]

@@ -1,0 +1,1 @@
+"""Mixtures, their moments and their quantiles, which all the models share."""

@@ -1,0 +1,124 @@
+"""The spatial effect, phi ~ N(0, kappa C), and its posterior given noisy values of it.
+
+C = H^+ + g (1 where two regions share a piece). On a piece of m regions C^-1 = H + 11'/(g m^2),
+so the posterior precision is sparse but for one rank in each piece.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Bools, Floats
+from ..linalg.front_factors import FrontFactors
+from ..linalg.fronts import Fronts
+from ..linalg.ordering import fill_reducing_order
+from ..spectral.network import Network
+
+
+class SpatialEffect:
+    def __init__(self, laplacian: sparse.csr_array) -> None:
+        self.network = Network(laplacian)
+        n, self.piece, self.sizes = self.network.size, self.network.piece, self.network.piece_sizes
+        self.fronts = Fronts(laplacian, fill_reducing_order(laplacian + sparse.eye_array(n)))
+        self._summer = sparse.csr_array((np.ones(n), (self.piece, np.arange(n))))
+        # Tying one region of each piece to zero makes H invertible.
+        weight = float(laplacian.diagonal().max())
+        self.ties = np.zeros(n)
+        self.ties[np.unique(self.piece, return_index=True)[1]] = weight
+        tied = FrontFactors(self.fronts, self.ties[None], np.ones(1))
+        self.log_tied = float(tied.log_determinant[0])
+        # H^+ is that inverse, centred on both sides.
+        means = tied.solve((1 / self.sizes[self.piece])[None, :, None])[..., 0]
+        overall = (self.sums(means) / self.sizes)[:, self.piece]
+        pseudo_diagonal = (tied.inverse_diagonal() - 2 * means + overall)[0]
+        self.g = float(pseudo_diagonal.sum() / self.network.rank)
+        self.log_level = float(np.log(weight * self.g))
+        self.variances: Floats = pseudo_diagonal + self.g  # the diagonal of C
+
+    def sums(self, values: Floats) -> Floats:
+        """Over each piece, along the second axis."""
+        if len(self.sizes) == 1:
+            return values.sum(axis=1, keepdims=True)
+        moved = np.moveaxis(values, 1, 0)
+        sums = self._summer @ moved.reshape(len(moved), -1)
+        return np.moveaxis(sums.reshape(len(sums), *moved.shape[1:]), 0, 1)
+
+
+@dataclass(frozen=True)
+class Independent:
+    """The model with kappa = 0. It offers what `Smoother` does."""
+
+    weights: Floats
+
+    @property
+    def log_determinant(self) -> Floats:
+        return np.zeros(len(self.weights))
+
+    @property
+    def unexplained_one(self) -> Floats:
+        return np.ones(self.weights.shape)
+
+    def times(self, columns: Floats) -> Floats:
+        return np.zeros(columns.shape)
+
+    def variances(self) -> Floats:
+        return np.zeros(self.weights.shape)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        return np.zeros((self.weights.shape[1], size))
+
+
+class Smoother:
+    """S = (W + C^-1/kappa)^-1, phi's covariance given beta, for a batch of W and kappa."""
+
+    def __init__(
+        self, field: SpatialEffect, observed: Bools, weights: Floats, kappa: Floats
+    ) -> None:
+        self._field, self._weights, self._kappa = field, weights, kappa
+        live = np.bincount(field.piece, observed) > 0
+        self._blind = ~live[field.piece]  # in a piece with no response, where phi keeps its prior
+        # A = kappa W + H. With u = A^-1 1, S / kappa = A^-1 - u u' / (g m^2 + 1'u) in each piece.
+        mass = kappa[:, None] * weights + self._blind * field.ties
+        self._factors = FrontFactors(field.fronts, mass, np.ones(len(kappa)))
+        ones = np.broadcast_to(~self._blind[:, None], (*weights.shape, 1))
+        self._u = self._factors.solve(ones.astype(float))[..., 0]
+        level = field.g * field.sizes.astype(float) ** 2
+        total = level + field.sums(self._u)
+        self._gain = self._u / total[:, field.piece]
+        # log |I + kappa C W|
+        self.log_determinant: Floats = (
+            self._factors.log_determinant
+            + np.log(total / level).sum(axis=1)
+            - field.log_tied
+            + live.sum() * field.log_level
+        )
+        # 1 - S W 1, without the cancellation.
+        self.unexplained_one: Floats = self._gain * field.sizes[field.piece] + self._blind
+
+    def times(self, columns: Floats) -> Floats:
+        """S times (batch, regions, columns), which must be zero in pieces with no response."""
+        solved = self._factors.solve(columns)
+        sums = self._field.sums(solved)
+        solved -= self._gain[:, :, None] * (
+            sums if sums.shape[1] == 1 else sums[:, self._field.piece]
+        )
+        solved *= self._kappa[:, None, None]
+        return solved
+
+    def variances(self) -> Floats:
+        seen = self._factors.inverse_diagonal() - self._gain * self._u
+        return self._kappa[:, None] * np.where(self._blind, self._field.variances, seen)
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """(regions, draws) from N(0, S), for a batch of one: S times a draw from N(0, S^-1)."""
+        field, kappa, blind = self._field, self._kappa[0], self._blind[:, None]
+        links = field.network.noise(rng, size)
+        levels = rng.standard_normal((len(field.sizes), size))[field.piece]
+        noise = (links + levels / (np.sqrt(field.g) * field.sizes[field.piece, None])) / kappa**0.5
+        noise += np.sqrt(self._weights.T) * rng.standard_normal(noise.shape)
+        draws = self.times(np.where(blind, 0, noise)[None])[0]
+        if blind.any():
+            prior = field.network.centre(self._factors.solve((links * blind)[None])[0])
+            draws += blind * kappa**0.5 * (prior + np.sqrt(field.g) * levels)
+        return draws

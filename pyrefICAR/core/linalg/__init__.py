@@ -1,0 +1,1 @@
+"""Sparse Cholesky factors: orderings, fronts, solves and the diagonal of the inverse."""

@@ -1,0 +1,81 @@
+"""Which unknowns an elimination couples, found from the pattern alone."""
+
+import numpy as np
+
+from ..arrays import Ints
+
+_FIRST_WIDTH = 8  # unknowns that are joined before the fronts' costs are known
+
+
+def find_fronts(row: Ints, column: Ints, n: int) -> tuple[Ints, Ints, Ints]:
+    """Each unknown's front, each front's parent, and the rests as front * n + unknown.
+
+    `row` and `column` list a symmetric matrix's entries, numbered in the order of elimination.
+    """
+    row, column = row[row < column], column[row < column]
+    above = _elimination_tree(row, column, n)
+    sizes, joined = [1] * n, np.zeros(n, bool)
+    for unknown, next_up in enumerate(above):
+        if next_up >= 0 and sizes[next_up] + sizes[unknown] <= _FIRST_WIDTH:
+            sizes[next_up] += sizes[unknown]
+            joined[unknown] = True
+    group_of, parent = _contract(np.array(above), joined)
+    pairs = _rests(group_of[row] * n + column, parent, np.flatnonzero(~joined), n)
+
+    owns = np.bincount(group_of).tolist()
+    rests = np.bincount(pairs // n, minlength=len(parent)).tolist()
+    joined = np.zeros(len(parent), bool)
+    for group, up in enumerate(parent.tolist()):
+        apart = _cost(owns[group], rests[group]) + _cost(owns[up], rests[up])
+        if up >= 0 and _cost(owns[group] + owns[up], rests[up]) < apart:
+            owns[up] += owns[group]
+            joined[group] = True
+    front_of, parent = _contract(parent, joined)
+    holder, touched = np.divmod(pairs[~joined[pairs // n]], n)
+    return front_of[group_of], parent, front_of[holder] * n + touched
+
+
+def _cost(own: int, rest: int) -> float:
+    """Roughly the nanoseconds that a front takes: calls, moving numbers, and arithmetic."""
+    moving = 7 * rest**2 + 10 * own * rest + 35 * own**2
+    return 2500 + moving + 0.3 * own**3 + 0.2 * own * rest * (own + rest)
+
+
+def _elimination_tree(row: Ints, column: Ints, n: int) -> list[int]:
+    """Each unknown's parent, or -1, from the entries above the diagonal (Liu 1986)."""
+    parent, ancestor = [-1] * n, [-1] * n
+    by_column = np.argsort(column, kind="stable")
+    for below, unknown in zip(row[by_column].tolist(), column[by_column].tolist(), strict=True):
+        while 0 <= below < unknown:
+            following, ancestor[below] = ancestor[below], unknown
+            if following < 0:
+                parent[below] = unknown
+            below = following
+    return parent
+
+
+def _contract(parent: Ints, joined: np.ndarray) -> tuple[Ints, Ints]:
+    """Merge the `joined` nodes of a tree into their parents: each node's group, and their tree."""
+    top = np.where(joined, parent, np.arange(len(parent)))
+    while joined[top].any():
+        top = top[top]
+    group_of, above = (np.cumsum(~joined) - 1)[top], parent[~joined]
+    return group_of, np.where(above >= 0, group_of[above], -1)
+
+
+def _rests(pairs: Ints, parent: Ints, last: Ints, n: int) -> Ints:
+    """A group touches what its entries and its children do, beyond its own last unknown."""
+    depth, listed = [0] * len(parent), parent.tolist()
+    for group in reversed(range(len(listed))):
+        if listed[group] >= 0:
+            depth[group] = depth[listed[group]] + 1
+    depths = np.array(depth)[pairs // n]
+    by_depth = np.split(pairs[np.argsort(depths)], np.cumsum(np.bincount(depths))[:-1])
+    found, inherited = [], pairs[:0]
+    for own in reversed(by_depth):
+        keys = np.sort(np.concatenate([own, inherited]))
+        holder, touched = np.divmod(keys, n)
+        new = (touched > last[holder]) & (np.diff(keys, prepend=-1) > 0)
+        found.append(keys[new])
+        inherited = parent[holder[new]] * n + touched[new]
+    return np.concatenate(found)

@@ -1,0 +1,49 @@
+"""Sparse factors of a positive definite matrix."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import SuperLU, splu
+
+from ..arrays import Floats
+from .ordering import fill_reducing_order, needs_care
+
+_PANELS_FROM = 50_000  # entries; below that, SuperLU is quicker column by column
+
+
+class Factors:
+    """`ordered` says that the matrix's own order already limits fill."""
+
+    def __init__(self, matrix: sparse.sparray, *, ordered: bool = False) -> None:
+        matrix = sparse.csc_matrix(matrix)
+        self._order = fill_reducing_order(matrix) if not ordered and needs_care(matrix) else None
+        if self._order is not None:
+            matrix, ordered = matrix[self._order][:, self._order], True
+        self._lu = _lu(matrix, ordered)
+        self.n_entries: int = self._lu.nnz
+
+    def solve(self, columns: Floats) -> Floats:
+        if self._order is None:
+            return self._lu.solve(columns)
+        solution = np.empty(columns.shape)
+        solution[self._order] = self._lu.solve(columns[self._order])
+        return solution
+
+    def log_determinant(self) -> float:
+        pivots = self._lu.U.diagonal()
+        if not pivots.min() > 0:
+            raise np.linalg.LinAlgError("A pivot is not positive.")
+        return float(np.log(pivots).sum())
+
+
+def _lu(matrix: sparse.csc_matrix, ordered: bool) -> SuperLU:
+    try:
+        return splu(
+            matrix,
+            permc_spec="NATURAL" if ordered else "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+            relax=1,
+            panel_size=1 if matrix.nnz < _PANELS_FROM else 4,
+            options={"SymmetricMode": True},
+        )
+    except RuntimeError as error:
+        raise (np.linalg.LinAlgError if "singular" in str(error) else MemoryError)(error) from None

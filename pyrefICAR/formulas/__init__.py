@@ -1,0 +1,1 @@
+"""In: a formula and a table. Out: a response, columns, and how they change with a variable."""

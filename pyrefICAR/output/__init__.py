@@ -1,0 +1,1 @@
+"""In: a result. Out: its wording, plots, report and exports."""

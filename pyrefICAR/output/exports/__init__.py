@@ -1,0 +1,1 @@
+"""Results for other programs: a map for a GIS, and a table for a paper."""

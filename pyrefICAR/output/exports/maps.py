@@ -1,0 +1,75 @@
+"""A fit's regions with their polygons."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit
+from ...analysis.result import describe
+from ...analysis.selection import Selection
+from ...files.access import PathLike, optional
+from ...files.writing import map_target, write_polygons
+from ...problem.refusals import check_level
+from ..wording.regions import (
+    check_kind,
+    exceedance_of,
+    fit_to_map,
+    names_of,
+    required_shapes,
+    threshold_for,
+)
+
+_IN_OWN_UNITS = ["observed", "fitted", "lower", "upper"]
+
+
+def write_map(
+    result: Selection | Fit,
+    path: PathLike,
+    *,
+    polygons: Any = None,
+    id: str | None = None,
+    names: str | pd.Series | None = None,
+    threshold: float | None = None,
+    level: float = 0.95,
+) -> None:
+    """Write the regions of a fit, or of a selection's best model, as GeoPackage or GeoJSON.
+
+    The other arguments are as in `write_report`. An earlier file survives a failure.
+    """
+    check_kind(result, Selection, Fit)
+    map_target(path)
+    check_level(level)
+    threshold, shapes = threshold_for(result, threshold), required_shapes(result, polygons, id)
+    table = region_table(fit_to_map(result), level, names, threshold)
+    table = table.replace([np.inf, -np.inf], np.nan)  # GeoJSON has no infinity
+    geopandas = optional("geopandas", "geo", "Writing a map")
+    write_polygons(geopandas.GeoDataFrame(table, geometry=shapes.array), path)
+
+
+def region_table(
+    fit: Fit, level: float, names: str | pd.Series | None, threshold: float | None
+) -> pd.DataFrame:
+    """The columns of a file of regions, with the ids first."""
+    named = None if names is None else names_of(fit, names)
+    table = fit.regions_at(level)
+    if not fit.n_missing:
+        table = table.drop(columns=["new_lower", "new_upper"])
+    if describe(fit).logarithm:
+        original = fit.regions_at(level, "original")
+        for name in _IN_OWN_UNITS:
+            table[f"{name}_original"] = original[name]
+    if threshold is not None:
+        table["exceedance"], table["threshold"] = exceedance_of(fit, threshold), threshold
+    ids = table.index
+    if named is not None and (named.name is None or named.name != ids.name):
+        table.insert(0, _unused(named.name or "name", table), named.to_numpy())
+    table.insert(0, _unused(ids.name or "region", table), ids.to_numpy())
+    return table
+
+
+def _unused(name: object, table: pd.DataFrame) -> str:
+    taken, text = {"geometry", *map(str.lower, table.columns)}, str(name)
+    while text.lower() in taken:
+        text += "_"
+    return text

@@ -1,0 +1,1 @@
+"""Pictures of results. `pyrefICAR.plots` offers the public ones."""

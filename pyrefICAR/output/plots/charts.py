@@ -1,0 +1,188 @@
+"""Charts of a selection and of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import cycle, product
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit, tau_densities
+from ...analysis.selection import SPATIAL, Selection, ranking_of
+from ...errors import InputError
+from ...problem.refusals import check_count
+from ..wording.labels import term_labels
+from ..wording.regions import check_kind, region_labels
+from ..wording.scales import RegionScale
+from .style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    axes,
+    label_rows,
+    label_x,
+    legend_above,
+    legend_of,
+    rows_height,
+    wrapped,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LINES = 12
+_MOST_NAMED = 5
+
+
+def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
+    """Each term's inclusion probability, beside its prior."""
+    check_kind(selection, Selection)
+    values, errors = selection.inclusion, selection.monte_carlo_error
+    labels = list(term_labels(selection).values())
+    ax, rows = axes(ax, rows_height(labels)), np.arange(len(values))
+    ax.barh(
+        rows, values, 0.65, color=BLUE, xerr=2 * errors if errors.any() else None, label="Posterior"
+    )
+    if not (prior := selection.prior_inclusion).isna().any():
+        ax.plot(
+            prior, rows, "D", color="black", markerfacecolor="white", markersize=5, label="Prior"
+        )
+    ax.set(xlim=(0, 1), xlabel="Inclusion probability")
+    label_rows(ax, labels)
+    legend_above(ax)
+    return ax
+
+
+def models(selection: Selection, ax: Axes | None = None, *, top: int = 10) -> Axes:
+    """The best models as columns, with a filled cell for each term that they have."""
+    from matplotlib.colors import ListedColormap
+
+    check_kind(selection, Selection)
+    check_count("top", top)
+    best, names = ranking_of(selection, top).best, [*term_labels(selection).values(), SPATIAL]
+    ax = axes(ax, rows_height(names))
+    included = np.array([selection.inclusion.index.isin(terms) for terms in best["terms"]])
+    cells = np.vstack([included.T, 2 * best["spatial"].to_numpy()])
+    colours = ListedColormap(["#F0F0F0", BLUE, ORANGE])
+    edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
+    ax.pcolormesh(*edges, cells, cmap=colours, vmin=0, vmax=2, edgecolors="white", linewidth=1.5)
+    labels = [f"{p:.3f}" if p >= 0.0005 else "<.001" for p in best["probability"]]
+    ax.set_xticks(range(len(labels)), labels, fontsize=8, rotation=90 if len(labels) > 6 else 0)
+    label_x(ax, "Probability of the model", "(filled: it has the term)")
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    label_rows(ax, names)
+    return ax
+
+
+def sensitivity_height(selection: Selection) -> float:
+    """With room for the legend below."""
+    lines = sorted(wrapped(label).count("\n") + 1 for label in term_labels(selection).values())
+    return 3.2 + 0.1 * sum(lines[-_MOST_LINES:])
+
+
+def sensitivity(
+    selection: Selection, ax: Axes | None = None, *, b: Iterable[float] | None = None
+) -> Axes:
+    """Inclusion probabilities against the training fraction; the most sensitive are named."""
+    check_kind(selection, Selection)
+    table = selection.sensitivity(b).sort_index()
+    ax, names = axes(ax, sensitivity_height(selection)), list(term_labels(selection).values())
+    moves = np.ptp(table.to_numpy()[:, :-1], axis=0)
+    named = np.sort(np.argsort(-moves, kind="stable")[:_MOST_LINES])
+    rest = np.delete(table.to_numpy()[:, :-1], named, axis=1)
+    lines = ax.plot(table.index, rest, color="0.8", linewidth=1)[:1] if rest.size else []
+    labels = [f"{rest.shape[1]} other terms"] if lines else []
+    for j, (marker, colour) in zip(named, cycle(product("os", COLOURS))):
+        lines += ax.plot(
+            table.index,
+            table.iloc[:, j],
+            marker=marker,
+            linestyle="-" if marker == "o" else "--",
+            markersize=4,
+            color=colour,
+        )
+        labels.append(names[j])
+    lines += ax.plot(table.index, table.iloc[:, -1], color="black", linestyle="-.", linewidth=1.2)
+    lines.append(ax.axvline(selection.b, color=GREY, linestyle=":"))
+    ax.set(
+        xscale="log",
+        ylim=(-0.02, 1.02),
+        xlabel="Training fraction b",
+        ylabel="Inclusion probability",
+    )
+    ticks = np.unique(np.geomspace(table.index.min(), table.index.max(), 4))
+    ax.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
+    ax.set_xticks([], minor=True)
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 2}
+    legend_of(ax, lines, [*labels, SPATIAL, "b as used"], **place)
+    return ax
+
+
+def tau(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The prior and posterior densities of log tau."""
+    check_kind(fit, Fit)
+    if not fit.settings["spatial"]:
+        raise InputError(
+            "This model has no spatial effect, and so no tau. Fit it with spatial=True."
+        )
+    ax = axes(ax, 3.2)
+    values, prior, posterior = tau_densities(fit)
+    ax.fill_between(values, posterior, color=BLUE, alpha=0.15, linewidth=0)
+    ax.plot(values, posterior, color=BLUE, label="Posterior")
+    ax.plot(values, prior, color=ORANGE, linestyle="--", label="Reference prior")
+    shown = values[(prior > 0.03 * prior.max()) | (posterior > 0.01 * posterior.max())]
+    ax.set(xscale="log", xlim=(shown.min(), shown.max()), ylim=(0, None), ylabel="Density of log τ")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.set_xticks([], minor=True)
+    ax.set_xlabel("τ (smaller means stronger spatial dependence)")
+    legend_above(ax)
+    return ax
+
+
+def leave_one_out(
+    fit: Fit, ax: Axes | None = None, *, names: str | pd.Series | None = None
+) -> Axes:
+    """Standardised leave-one-out residuals against the predictions; the worst are named."""
+    check_kind(fit, Fit)
+    labels, scale = region_labels(fit, names), RegionScale.of(fit)
+    ax, table = axes(ax), fit.leave_one_out.dropna()
+    table = table.assign(predicted=table["predicted"] * scale.per)
+    for level, style in ((0, "-"), (-2, ":"), (2, ":")):
+        ax.axhline(level, color=GREY, linewidth=0.8, linestyle=style)
+    crowded = len(table) > 500
+    ax.scatter(
+        table["predicted"],
+        table["standardised"],
+        6 if crowded else 18,
+        BLUE,
+        alpha=0.4 if crowded else 0.8,
+        linewidths=0,
+        rasterized=crowded,
+    )
+    worst = table.loc[table["standardised"].abs().nlargest(_MOST_NAMED).index]
+    points = table[["predicted", "standardised"]]
+    places = (points - points.min()) / (points.max() - points.min())
+    named: list[np.ndarray] = []
+    for region, row in worst[worst["standardised"].abs() > 2].iterrows():
+        place = places.loc[[region]].to_numpy()[0]
+        if any((np.abs(place - other) < (0.25, 0.045)).all() for other in named):
+            continue  # its name would cover a worse region's
+        named.append(place)
+        right = place[0] > 0.5
+        ax.annotate(
+            labels.loc[[region]].iloc[0],
+            (row["predicted"], row["standardised"]),
+            xytext=(-4 if right else 4, 0),
+            textcoords="offset points",
+            ha="right" if right else "left",
+            va="center",
+            fontsize=8,
+            parse_math=False,
+        )
+    label_x(ax, f"{scale.unit or scale.noun}, predicted from the others")
+    ax.set_ylabel("Leave-one-out residual, in sds")
+    return ax

@@ -1,0 +1,74 @@
+"""What one report is about. Each costly part is worked out once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit
+from ...analysis.result import describe
+from ...analysis.selection import Selection
+from ..wording.effects import Effects
+from ..wording.regions import exceedance_of, fit_to_map
+
+# Candidates. Each other setting lists the models again, which is slower outside the paper's model.
+_MOST_FOR_SENSITIVITY, _MOST_IF_LATENT = 20, 12
+_LARGE_MAP = 500  # regions; there three values of b do, in place of seven
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    result: Selection | Fit
+    shapes: Any  # None if there is no map
+    labels: pd.Series  # of the regions, by id
+    threshold: float | None  # as the user gave it
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The model behind all that is said of single regions."""
+        return fit_to_map(self.result)
+
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.result)
+
+    @cached_property
+    def spatial_fit(self) -> Fit:
+        """A selection always asks how large a spatial effect would be."""
+        if isinstance(self.result, Selection) and not self.fit.settings["spatial"]:
+            return self.result.fit("best", spatial=True)
+        return self.fit
+
+    @property
+    def spatial_probability(self) -> float:
+        result = self.result
+        return result.spatial_probability if isinstance(result, Selection) else 1.0
+
+    @cached_property
+    def sensitivity(self) -> tuple[pd.DataFrame, pd.DataFrame | None] | None:
+        """A selection's probabilities by b and by the prior on models, unless that is slow."""
+        selection = self.result
+        assert isinstance(selection, Selection)
+        is_latent = describe(selection).kind not in ("gaussian", "precision")
+        most = _MOST_IF_LATENT if is_latent else _MOST_FOR_SENSITIVITY
+        if selection.settings["search"] != "all" or len(selection.inclusion) > most:
+            return None
+        fractions = None
+        if is_latent and selection.n_regions > _LARGE_MAP and selection.b < 0.05:
+            fractions = [selection.b * times for times in (1, 3, 10)]
+        by_prior = selection.sensitivity(model_prior=True) if len(selection.inclusion) else None
+        return selection.sensitivity(fractions), by_prior
+
+    @cached_property
+    def variation(self) -> pd.DataFrame | None:
+        fit = self.spatial_fit
+        return fit.spatial_variation() if fit.settings["spatial"] else None
+
+    @cached_property
+    def exceedance(self) -> pd.Series:
+        """The surest regions first, and among those that are as good as certain, the highest."""
+        chances = exceedance_of(self.fit, self.threshold)
+        keys = self.fit.regions["fitted"], chances.round(4)
+        return chances.iloc[np.lexsort(-np.array(keys))].dropna()

@@ -1,0 +1,135 @@
+"""The sections on terms and models."""
+
+from functools import partial
+
+import pandas as pd
+
+from ... import plots
+from ...analysis.fit_result import Fit
+from ...analysis.selection import SPATIAL, Selection, ranking_of
+from ..plots.charts import sensitivity_height
+from ..plots.sizes import draw_effects
+from ..plots.style import rows_height
+from ..printing import probability
+from ..wording.effects import Effects
+from ..wording.labels import column_labels, listed, term_labels
+from ..wording.scales import RegionScale
+from ..wording.selection import models_table
+from ..wording.summary import Summary
+from .parts import Picture, Section, Table, with_intervals
+from .subject import Subject
+
+_MOST_MODELS, _FEW_CURVES, _MOST_CURVES = 10, 3, 12
+
+
+def sizes(effects: Effects) -> list[Section]:
+    if not effects.inputs.terms:
+        return []
+    summary, drawn = Summary(effects), [label for label, _ in effects.comparable()]
+    text, pictures = " ".join(summary.notes()[:-1]), []
+    if drawn:
+        text += " The picture scales each slope to one sd of its variable, so that they compare."
+        draw, height = partial(draw_effects, effects), rows_height(drawn) + 0.1
+        pictures.append(Picture.of("Effects with their intervals", draw, height))
+    return [Section("How large the effects are", text, pictures, [Table.of(summary.texts())])]
+
+
+def curves(effects: Effects) -> list[Section]:
+    names = [name for name in effects.likely() if effects.bends(effects.by_variable[name][0])]
+    if len(names) > _FEW_CURVES:  # then logarithms give way: the finding has their one number
+        names = [name for name in names if not effects.by_variable[name][0].step.is_relative]
+    if not names:
+        return []
+    text = (
+        "Each curve compares a value of the variable with its median, averaged over the regions, "
+        "with a 95% band that therefore closes there. The ticks below it mark the regions."
+    )
+    if len(names) > _MOST_CURVES:
+        text += f" plots.curve draws the others: {listed(names[_MOST_CURVES:])}."
+    pictures = [
+        Picture.of(f"The curve of {name}", partial(plots.curve, effects.result, name), 2.8)
+        for name in names[:_MOST_CURVES]
+    ]
+    return [Section("Effects that are not straight lines", text, pictures)]
+
+
+def inclusion(selection: Selection) -> list[Section]:
+    if not (labels := list(term_labels(selection).values())):
+        return []
+    text = (
+        "An inclusion probability is the total probability of the models that have the term. It "
+        "tells neither the effect's size nor its cause, and correlated terms share their "
+        "probability."
+    )
+    draw = partial(plots.inclusion, selection)
+    picture = Picture.of("Inclusion probabilities", draw, rows_height(labels))
+    return [Section("Which covariates matter", text, [picture])]
+
+
+def models(selection: Selection) -> list[Section]:
+    labels, best = term_labels(selection), ranking_of(selection, _MOST_MODELS).best
+    best = best.assign(terms=[tuple(labels[term] for term in terms) for terms in best["terms"]])
+    table, shared = models_table(best)
+    text = (
+        "A Bayes factor compares a model with the one that has the largest marginal likelihood. "
+        f"A probability also counts the prior on models. {shared}"
+    )
+    height = rows_height([*labels.values(), SPATIAL])
+    picture = Picture.of("The best models' terms", partial(plots.models, selection), height)
+    table = table.rename(columns=lambda name: name[0].upper() + name[1:])
+    table = table[["Terms", "Spatial", "Probability", "Bayes factor"]]
+    return [Section("The best models", text, [picture], [Table.of(table)])]
+
+
+def sensitivity(subject: Subject) -> list[Section]:
+    selection = subject.result
+    assert isinstance(selection, Selection)
+    labels = term_labels(selection) | {SPATIAL: "Spatial effect"}
+    if subject.sensitivity is None:
+        text = "It is left out after a search, or with many candidates. Use sensitivity() for it."
+        return [Section("Sensitivity to the priors", text)]
+    by_b, by_prior = subject.sensitivity
+    fractions = list(by_b.index)
+    by_b = by_b.loc[sorted({*by_b.index[[0, len(by_b) // 2, -1]], selection.b})]
+    tables = [by_b.rename(index="b = {:.3g}".format)]
+    text = (
+        "Inclusion probabilities for other training fractions b. A larger b trains the prior on "
+        "more of the data, which charges less for an extra term."
+    )
+    if by_prior is not None:
+        tables.append(by_prior.rename(index=lambda name: f"Prior: {name}"))
+        text += " The second table keeps b, and changes the prior on which terms a model has."
+    draw, height = partial(plots.sensitivity, selection, b=fractions), sensitivity_height(selection)
+    return [
+        Section(
+            "Sensitivity to the priors",
+            f"{text} Trust most the conclusions that hold throughout.",
+            [Picture.of("Inclusion probabilities against b", draw, height)],
+            [Table.of(table.rename(columns=labels).map(probability).T, "Term") for table in tables],
+        )
+    ]
+
+
+def coefficients(result: Selection | Fit) -> list[Section]:
+    labels = ["Intercept", *column_labels(result)]
+    text = (
+        f"Posterior means on the scale of {RegionScale.of(result).link}. Where a variable has "
+        "several terms, read its effect above, not one coefficient."
+    )
+    if isinstance(result, Selection):
+        table = result.coefficients.set_axis(pd.Index(labels))
+        ruled_out = (table["lower"] == 0) & (table["upper"] == 0)
+        if ranking_of(result, 1).averages_a_sample:
+            text += " They are averaged over a sample of the models, so have Monte Carlo error."
+        else:
+            text += (
+                " They are averaged over models; those left out of the average hold "
+                f"{result.omitted_probability:.1g} of the probability."
+            )
+        if ruled_out.any():
+            text += f" Not listed, as the whole interval is 0: {listed(table.index[ruled_out])}."
+        table = table[~ruled_out]
+    else:
+        table = result.summary().iloc[: len(labels)].set_axis(pd.Index(labels))
+    texts = with_intervals(table[["mean", "lower", "upper"]], "Coefficient")
+    return [Section("The coefficients", text, tables=[Table.of(texts, "Term")])]

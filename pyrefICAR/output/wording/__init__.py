@@ -1,0 +1,1 @@
+"""In: a result. Out: the labels, numbers and tables that plots, exports and the report share."""

@@ -1,0 +1,242 @@
+"""The rows of `effects()`, with the words and the steps that a reader needs."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit
+from ...analysis.inputs_used import Term
+from ...analysis.result import effect_curve, effect_rows_of, inputs_of
+from ...analysis.selection import Selection
+from ...core.arrays import Floats
+from ...errors import InputError, notify
+from ...formulas.effects import EffectRow
+from .labels import term_label
+from .scales import EffectScale
+
+_CONDITION = re.compile(r"\((.+) (?:is|=) (\S+)\)")  # how `effects()` names a step's level
+_OPEN = 0.25  # an inclusion probability from which a term is worth describing
+_SMALLEST_STEP = 0.01  # below it, a whole unit is so far outside the data that it is not shown
+_UNLISTED = 5e-4  # a probability that would not show in three decimals
+_WIDEST_SD = 100  # of a column in which one unit is still a telling step
+
+
+class Estimate(NamedTuple):
+    """On the scale of eta."""
+
+    mean: float
+    lower: float
+    upper: float
+
+    def times(self, factor: float) -> "Estimate":
+        lower, upper = sorted((factor * self.lower, factor * self.upper))
+        return Estimate(factor * self.mean, lower, upper)
+
+    @property
+    def is_zero(self) -> bool:
+        return self.lower == self.upper == 0
+
+    @property
+    def is_clear(self) -> bool:
+        return self.lower > 0 or self.upper < 0
+
+
+def estimates_in(table: pd.DataFrame) -> list[Estimate]:
+    return [Estimate(*row) for row in table[["mean", "lower", "upper"]].to_numpy().tolist()]
+
+
+class Levels(NamedTuple):
+    of: str  # a column, or a condition on it such as x > 0
+    level: str
+    reference: str
+
+
+class Step(NamedTuple):
+    """A change in a column, and what a slope per unit is multiplied by for it."""
+
+    words: str  # they follow "per"
+    factor: float
+    is_relative: bool = False  # the same effect everywhere, through a logarithm
+
+
+UNIT = Step("unit", 1)
+
+
+@dataclass(frozen=True)
+class Effect:
+    """One variable's slope, or one of its levels against the reference."""
+
+    name: str
+    terms: list[Term]  # all that it enters
+    estimate: Estimate
+    row: EffectRow | None = None  # None for a term such as a/b, which is taken as a variable
+    levels: Levels | None = None
+    step: Step = UNIT
+    one_sd: float = 1  # what the estimate is multiplied by for one sd of the variable, or its log
+
+    @property
+    def is_average(self) -> bool:
+        """It differs among the regions, so `estimate` is its average over them."""
+        return self.row is not None and (
+            bool(self.row.depends_on) or (self.levels is None and self.row.curved)
+        )
+
+    def lines(self, in_print: bool = False) -> list[tuple[str, Estimate]]:
+        """For a table: the row of `effects()` and, if one unit says little, a better step.
+
+        In print the better step stands alone, unless it is within a factor of 100 of a unit.
+        """
+        if self.levels is not None:
+            average = ", on average" if self.is_average else ""
+            return [("{}: {} against {}".format(*self.levels) + average, self.estimate)]
+        lines, has_unit = [], self.row is not None and self.step.factor >= _SMALLEST_STEP
+        if in_print and (self.step.is_relative or self.step.factor > 1 / _SMALLEST_STEP):
+            has_unit = False
+        for step in dict.fromkeys([self.step, UNIT] if has_unit else [self.step]):
+            per = "average slope per" if self.is_average and not step.is_relative else "per"
+            lines.append((f"{self.name}, {per} {step.words}", self.estimate.times(step.factor)))
+        return lines
+
+
+class Effects:
+    """A result's effects, by variable in the formula's order."""
+
+    def __init__(self, result: Selection | Fit, level: float = 0.95) -> None:
+        self.result, self.level = result, level
+        self.inputs, self.scale = inputs_of(result), EffectScale.of(result)
+        self._inclusion = result.inclusion if isinstance(result, Selection) else None
+        self.by_variable: dict[str, list[Effect]] = {}
+        estimates = estimates_in(result.effects(level))
+        for row, estimate in zip(effect_rows_of(result), estimates, strict=True):
+            terms = [term for term in self.inputs.terms if row.variable in term.variables]
+            if row.weights[-1] or not self._is_a_variable(terms[0]):  # the offset's weight
+                effect = self._of_row(row, terms, estimate)
+                self.by_variable.setdefault(row.variable, []).append(effect)
+            elif weight := row.weights[terms[0].columns.start]:
+                effect = self._of_term(terms[0], estimate.times(1 / weight))
+                self.by_variable.setdefault(effect.name, [effect])
+
+    def inclusion(self, term: Term) -> float:
+        if self._inclusion is None or term.candidate is None:
+            return 1.0
+        return float(self._inclusion[term.candidate])
+
+    def inclusion_of_any(self, terms: list[Term]) -> float:
+        """The probability of one or more of the terms. NaN if the listed models cannot give it."""
+        result, names = self.result, {term.candidate for term in terms}
+        if not isinstance(result, Selection) or None in names:
+            return 1.0
+        least = max(map(self.inclusion, terms))
+        if len(terms) == 1 or least > 1 - _UNLISTED:
+            return least
+        if result.settings["search"] != "all" or result.models_probability < 1 - _UNLISTED:
+            return np.nan
+        has_one = [not names.isdisjoint(model) for model in result.models["terms"]]
+        return max(least, float(result.models["probability"][has_one].sum()))
+
+    def own_terms(self, name: str) -> list[Term]:
+        """Those of the variable alone, such as a and a², but not a:b."""
+        first = self.by_variable[name][0]
+        return [term for term in first.terms if term.variables == [name] or first.row is None]
+
+    def likely(self) -> list[str]:
+        """The variables whose terms' inclusion probabilities add up to a half or more."""
+        return [
+            name
+            for name, effects in self.by_variable.items()
+            if sum(map(self.inclusion, effects[0].terms)) >= 0.5
+        ]
+
+    def bends(self, effect: Effect) -> bool:
+        """Through a term that the data do not speak against."""
+        if effect.row is None or not effect.row.curved:
+            return False
+        try:
+            middle = np.median(self.inputs.numbers[effect.name], keepdims=True)
+            effect_curve(self.result, effect.name, at=middle)
+        except InputError as error:
+            notify(f"The curve of '{effect.name}' is not drawn. {error}")
+            return False
+        return any(
+            effect.name in part.columns and part.unwrapped().kind != "column"
+            for term in effect.terms
+            for part in term.parts
+            if self.inclusion(term) >= _OPEN
+        )
+
+    def interacts(self, effect: Effect) -> bool:
+        """Through a term that the data do not speak against."""
+        return (effect.row is not None and bool(effect.row.depends_on)) and any(
+            len(term.variables) > 1 and self.inclusion(term) >= _OPEN for term in effect.terms
+        )
+
+    def comparable(self) -> list[tuple[str, Estimate]]:
+        """Slopes for one sd, and levels as they are. Those that are ruled out are left out."""
+        lines = []
+        for effect in (effect for group in self.by_variable.values() for effect in group):
+            if effect.levels:
+                lines += effect.lines()
+                continue
+            per = "average slope per sd" if effect.is_average else "per sd"
+            label = f"{effect.name}, {'per sd of its log' if effect.step.is_relative else per}"
+            lines.append((label, effect.estimate.times(effect.one_sd)))
+        return [(label, estimate) for label, estimate in lines if not estimate.is_zero]
+
+    def _is_a_variable(self, term: Term) -> bool:
+        """One column made of several, such as a/b, none of which is in another term."""
+        others = [other for other in self.inputs.terms if other is not term]
+        return (
+            len(term.variables) > 1
+            and len(term.parts) == term.columns.stop - term.columns.start == 1
+            and not term.parts[0].unwrapped().calls("C", "factor", "relevel", "ordered", "cut")
+            and all(name in self.inputs.numbers for name in term.variables)
+            and all(set(term.variables).isdisjoint(other.variables) for other in others)
+        )
+
+    def _of_term(self, term: Term, coefficient: Estimate) -> Effect:
+        values = self.inputs.design[:, term.columns.start]
+        if set(np.unique(values)) == {0, 1}:
+            return Effect(
+                term_label(term), [term], coefficient, levels=Levels(term_label(term), "1", "0")
+            )
+        return Effect(term_label(term), [term], coefficient, None, None, *_round_step(values))
+
+    def _of_row(self, row: EffectRow, terms: list[Term], estimate: Estimate) -> Effect:
+        if row.level is not None and row.reference is not None:
+            levels = Levels(row.variable, row.level, row.reference)
+            pair = [_CONDITION.fullmatch(text) for text in (row.level, row.reference)]
+            if row.curved and pair[0] and pair[1] and pair[0][1] == pair[1][1]:
+                levels = Levels(pair[0][1], pair[0][2], pair[1][2])
+            return Effect(row.variable, terms, estimate, row, levels)
+        values, step = self.inputs.numbers[row.variable], None
+        columns = self.inputs.design[:, terms[0].columns]
+        alone = len(terms) == len(terms[0].variables) == columns.shape[1] == 1
+        if row.curved and alone and not row.weights[-1]:
+            step = _relative_step(values, columns[:, 0])
+        return Effect(row.variable, terms, estimate, row, None, *(step or _round_step(values)))
+
+
+def _round_step(values: Floats) -> tuple[Step, float]:
+    """One unit, unless that is wider than the whole range or tiny beside it; and one sd."""
+    sd = float(values.std(ddof=1))
+    if not sd or (np.ptp(values) >= 1 and sd < _WIDEST_SD):
+        return UNIT, sd
+    size = 10.0 ** np.floor(np.log10(sd))
+    return Step(f"{size:,.0f}" if size > 1 else f"{size:g}", size), sd
+
+
+def _relative_step(values: Floats, column: Floats) -> tuple[Step, float] | None:
+    """If the column is c log(x) + d, its average slope is c mean(1/x), and a doubling c log 2."""
+    if values.min() <= 0 or len(np.unique(values)) < 4:
+        return None
+    logs = np.log(values) - np.log(values).mean()
+    rest = column - column.mean() - logs * (logs @ column) / (logs @ logs)
+    if np.abs(rest).max() > 1e-9 * column.std():
+        return None
+    low, high = np.quantile(values, [0.1, 0.9])
+    words, ratio = ("doubling", 2) if high >= 2 * low else ("factor of 1.1", 1.1)
+    per_log = float(1 / np.mean(1 / values))
+    return Step(words, per_log * np.log(ratio), True), per_log * logs.std(ddof=1)

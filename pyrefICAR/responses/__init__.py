@@ -1,0 +1,1 @@
+"""One class for each kind of response: its checks, link, simulation and wording."""

@@ -46,6 +46,14 @@ def pooled_fields(parts: Sequence[Any], shares: Floats) -> list[Floats]:
     return [weights[used] / weights[used].sum(), *(field[used] for field in others)]
 
 
+def log_sums(values: Floats) -> Floats:
+    """log sum exp, along the last axis. SciPy's logsumexp takes several times as long."""
+    peak = np.maximum(values.max(axis=-1), -1e300)
+    values = values - peak[..., None]
+    np.exp(np.maximum(values, -100, out=values), out=values)  # underflow is slow
+    return peak + np.log(values.sum(axis=-1))
+
+
 def find_roots(excess: _Excess, start: Floats, low: Floats, high: Floats, step: Floats) -> Floats:
     """Newton's method, kept inside brackets. `excess` gives the value and slope for some rows."""
     x, low, high = np.clip(start, low, high), low.copy(), high.copy()

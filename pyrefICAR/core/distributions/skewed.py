@@ -56,7 +56,7 @@ class SkewMixture:
     def pooled(cls, parts: Sequence[Any], shares: Floats) -> "SkewMixture":
         return cls(*pooled_fields(parts, shares))
 
-    def __getitem__(self, columns: slice) -> "SkewMixture":
+    def __getitem__(self, columns: slice | Ints) -> "SkewMixture":
         parts = self.location[:, columns], self.scale[:, columns], self.skewness[:, columns]
         return SkewMixture(self.weights, self.tail, *parts)
 

@@ -125,6 +125,13 @@ class Counts(ABC):
         below, at_most = (self._predicted_at_most(y, size, cavity) for y in (self.y - 1, self.y))
         return np.where(self.observed, (below + at_most) / 2, np.nan)
 
+    def chances(self, cavity: Normal, known: Bools) -> tuple[Floats, Floats, Floats]:
+        exactly = np.exp(self.tilt(cavity).log_normaliser)
+        below = self.share_below(cavity) - exactly / 2
+        zero = np.exp(type(self)(np.zeros(len(known)), self.size).tilt(cavity).log_normaliser)
+        below, exactly, zero = np.where(known, np.clip([below, exactly, zero], 0, 1), np.nan)
+        return below, exactly, zero
+
     def new_quantile(self, weights: Floats, eta: Normal, probability: float) -> Floats:
         """The least count with this much probability at or below it, by bisection, as a rate."""
         known = self._given[1] > 0

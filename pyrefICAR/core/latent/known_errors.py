@@ -68,6 +68,9 @@ class KnownErrors:
     def share_below(self, cavity: Normal) -> Floats:
         return ndtr((self._y - cavity.mean) / np.sqrt(cavity.variance + self._variance))
 
+    def chances(self, cavity: Normal, known: Bools) -> None:
+        return None
+
     def new_quantile(self, weights: Floats, eta: Normal, probability: float) -> Floats:
         variance = eta.variance + np.nan_to_num(self._variance)
         law = SkewMixture.of(weights, eta.mean, variance, 0.0)

@@ -19,6 +19,12 @@ class Normal:
     def __getitem__(self, index: object) -> "Normal":
         return Normal(self.mean[index], self.variance[index])  # type: ignore[call-overload]
 
+    def times(self, site: "Normal") -> "Normal":
+        """The product of the two densities, normalised."""
+        share = self.variance / (self.variance + site.variance)
+        variance = 1 / (1 / self.variance + 1 / site.variance)
+        return Normal(self.mean + share * (site.mean - self.mean), variance)
+
 
 @dataclass(frozen=True)
 class Tilted:
@@ -68,6 +74,9 @@ class Likelihood(Protocol):
 
     def share_below(self, cavity: Normal) -> Floats:
         """P(a new response is below this one) + P(it is equal)/2."""
+
+    def chances(self, cavity: Normal, known: Bools) -> tuple[Floats, Floats, Floats] | None:
+        """`Deletions.chances`, from cavities of shape (rows,). NaN where not `known`."""
 
     def new_quantile(self, weights: Floats, eta: Normal, probability: float) -> Floats:
         """Of a new raw value, for a mixture of normal laws of eta."""

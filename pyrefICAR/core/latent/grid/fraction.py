@@ -11,11 +11,11 @@ from math import ceil, log, pi
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
+from ...distributions.mixtures import log_sums
 from ...marginal.integrand import Eliminated, eliminate
 from ...runner import Runner
 from ...spectral.rho_axis import Axis
 from ..likelihood import Normal
-from .integral import log_sums
 from .model import LatentModel
 from .prior import OwnPrior
 from .sites import regress

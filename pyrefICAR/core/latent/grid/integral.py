@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from ...arrays import Bools, Floats
+from ...distributions.mixtures import log_sums
 from ...marginal.chebyshev import Chebyshev
 from ...marginal.integrand import Eliminated, eliminate
 from ...runner import Runner
@@ -103,14 +104,6 @@ class Grid:
 
         variance = np.exp(between(np.log(np.where(observed, sites.variance, 1))))
         return Normal(between(sites.mean), np.where(observed, variance, np.inf))
-
-
-def log_sums(values: Floats) -> Floats:
-    """Of the exponentials along the last axis. SciPy's logsumexp takes several times as long."""
-    peak = np.maximum(values.max(axis=-1), -1e300)
-    values = values - peak[..., None]
-    np.exp(np.maximum(values, -100, out=values), out=values)  # underflow is slow
-    return peak + np.log(values.sum(axis=-1))
 
 
 def first_grid(layer: LatentModel, mode: Mode, runner: Runner) -> Grid:

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 1,234.5 and 1.234,5 and $32,490 and 12 %."""
+"""What a cell holds: a number as people write it (1.234,5 or $32,490), nothing, or a mark."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -13,10 +13,23 @@ from numpy.typing import NDArray
 
 # These also mean "missing" among the levels of a factor; the others could be levels.
 MISSING_LEVELS = frozenset(["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "?"])
-_MISSING = MISSING_LEVELS | {
-    *("n.a.", "n.a", "#na", "#null!", "none", "missing", "(na)", "..", "...", ":"),
-    *("-", "--", "\u2013", "\u2014"),
+_DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
+_MISSING = {
+    *MISSING_LEVELS,
+    *_DASHES,
+    *("n.a.", "n.a", "#na", "#null!", "none", "missing", "(na)", "..", "...", "\u2026", ":"),
 }
+_MARK = re.compile(
+    r"""
+    [*\u2020\u2021^~\#/]+ | [xn] | -{3,} | :\ [a-z@]{1,4}    # signs; Eurostat's ": c"
+    | \([a-z]{1,2}\) | \[[a-z]{1,3}\]                        # (X), (D), [c], [low]
+    | (?:<=?|\u2264|(?:less|fewer)\ than|under)\ *[0-9]+     # <5
+    | [0-9]+\ or\ (?:fewer|less)
+    | (?:data\ )?(?:su?pp?ress?ed|supp?\.?|unreliable|unstable|withheld|masked|censored|redacted
+        |confidential|not\ (?:applicable|available|reported|shown))
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
 _CURRENCY = r"(?:(?:US|R|C|A)?[$€£¥₹]|USD|EUR|GBP|CHF)"
 _DECORATED = re.compile(rf"([+-]?)\s*{_CURRENCY}?\s*(.*?)\s*(?:%|{_CURRENCY})?", re.DOTALL)
 _SEPARATORS = "'\u2019 \u00a0\u202f\u2009"
@@ -38,7 +51,18 @@ _TO_PLAIN = {
 
 
 def is_missing(cell: object) -> bool:
+    """Whether it is empty, or a usual spelling of "no value". A dash is one, except in a count."""
     return cell.strip().lower() in _MISSING if isinstance(cell, str) else pd.isna(cell) is True
+
+
+def is_dash(cell: object) -> bool:
+    """A dash is a zero in the tables of TabNet and Destatis, and a missing value elsewhere."""
+    return isinstance(cell, str) and cell.strip() in _DASHES
+
+
+def is_mark(cell: object) -> bool:
+    """Whether it is what agencies print in a number's place: Suppressed, *, <5, (X) or a dash."""
+    return isinstance(cell, str) and (is_dash(cell) or bool(_MARK.fullmatch(cell.strip())))
 
 
 def to_number(cell: object, decimal: str) -> float | None:

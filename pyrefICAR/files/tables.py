@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..errors import InputError, check_choice, notify
 from .access import PathLike, existing, optional, reading
-from .cells import Convention, evident_decimal, is_missing, is_number, read_numbers
+from .cells import Convention, evident_decimal, is_dash, is_missing, is_number, read_numbers
 from .columns import GAPS
 from .dbf import read_dbf
 from .ids import ROW_NAMES
@@ -124,6 +124,10 @@ def _column(cells: list[Any], convention: Convention) -> pd.Series:
         numbers = read_numbers(cells, convention)
         values = numbers.values
         if not (numbers.unreadable.any() or numbers.ambiguous):
-            whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-            return pd.Series(values.astype(np.int64) if whole else values)
+            whole, gaps = (np.abs(values) < 2**53) & (values == np.round(values)), np.isnan(values)
+            if whole.all():
+                return pd.Series(values.astype(np.int64))
+            # Only the analysis can tell whether a dash among counts is a zero.
+            if not ((whole | gaps).all() and any(is_dash(cells[i]) for i in np.flatnonzero(gaps))):
+                return pd.Series(values)
     return pd.Series(cells)

@@ -12,10 +12,10 @@ from ..analysis.selection import Selection
 from ..core import address_space
 from ..errors import collect_notices
 from ..output.printing import as_text
-from ..output.wording.fit import summary_blocks
+from ..output.wording import tables
+from ..output.wording.printed import fit_blocks, selection_blocks
 from ..problem.refusals import check_level
 from ..responses.options import Options
-from . import text
 from .endings import print_result
 from .outputs import Outputs
 from .regions import Regions
@@ -29,12 +29,13 @@ def run_select(given: dict[str, Any]) -> None:
 
     def as_words(regions: Regions) -> str:
         blocks = [
-            *text.coefficient_blocks(selection),
-            *text.effect_blocks(selection),
-            *text.sensitivity_blocks(selection),
+            *selection_blocks(selection),
+            *tables.coefficient_blocks(selection),
+            *tables.effect_blocks(selection),
+            *tables.sensitivity_blocks(selection),
             *regions.blocks(" under the most probable model"),
         ]
-        return f"{text.without_notices(selection)}\n\n{as_text(blocks)}"
+        return as_text(blocks)
 
     _deliver(selection, outputs, as_words, selection.to_dict)
 
@@ -44,8 +45,8 @@ def run_fit(given: dict[str, Any], level: float, interval: str) -> None:
     result, outputs = _analyse(fit, given, level)
 
     def as_words(regions: Regions) -> str:
-        summary = summary_blocks(result, level, interval)
-        return as_text([*summary, *text.effect_blocks(result, level), *regions.blocks()])
+        summary = fit_blocks(result, level, interval)
+        return as_text([*summary, *tables.effect_blocks(result, level), *regions.blocks()])
 
     _deliver(result, outputs, as_words, lambda: result.to_dict(level, interval))
 

@@ -4,7 +4,7 @@ from .. import datasets
 from ..analysis.select import select
 from ..files.tables import read_table
 from ..output.printing import as_text
-from .text import exceedance_blocks, ratio_blocks
+from ..output.wording.tables import exceedance_blocks, ratio_blocks
 
 _NEXT = "For your own data: pyreficar select --help"
 _PER = 1000  # births

@@ -11,7 +11,7 @@ from ..analysis.selection import Selection
 from ..output.exports.maps import region_table
 from ..output.printing import Block, plain
 from ..output.wording.regions import exceedance_of, fit_to_map, region_labels
-from . import text
+from ..output.wording.tables import exceedance_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Regions:
         title = self.names or labels.index.name or "region"
         table = self._with_exceedance.set_axis(pd.Index(labels, name=title))
         heading = f"The regions most surely above {self.threshold:g}{model}"
-        return text.exceedance_blocks(heading, table, self.level)
+        return exceedance_blocks(heading, table, self.level)
 
     def entries(self) -> dict[str, Any]:
         """For the JSON."""

@@ -35,13 +35,6 @@ def ratio(value: float) -> str:
     return f"{value:.{1 - math.floor(math.log10(distance))}f}"
 
 
-def ratio_table(coefficients: pd.DataFrame, name: str) -> pd.DataFrame:
-    """exp of the coefficients of a count model, as text."""
-    with np.errstate(over="ignore"):
-        ratios = np.exp(coefficients[["mean", "lower", "upper"]])
-    return ratios.rename(columns={"mean": name}).map(ratio)
-
-
 def plain(value: Any) -> Any:
     """Fit for strict JSON."""
     if isinstance(value, float) and not math.isfinite(value):
@@ -63,15 +56,19 @@ class Printable:
         return as_text(self._blocks())
 
     def _repr_html_(self) -> str:
-        with pd.option_context("display.max_colwidth", None):
-            parts = [
-                f"<p>{html.escape(block)}</p>".replace("\n", "<br>")
-                if isinstance(block, str)
-                else block.to_html(border=0)
-                for block in self._blocks()
-            ]
-        # The classes keep MathJax away from names that hold a $.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+        return as_html(self._blocks())
+
+
+def as_html(blocks: Sequence[Block]) -> str:
+    with pd.option_context("display.max_colwidth", None):
+        parts = [
+            f"<p>{html.escape(block)}</p>".replace("\n", "<br>")
+            if isinstance(block, str)
+            else block.to_html(border=0)
+            for block in blocks
+        ]
+    # The classes keep MathJax away from names that hold a $.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
 def as_text(blocks: Sequence[Block]) -> str:
@@ -112,3 +109,10 @@ def reference_sentence(references: Mapping[str, str]) -> str:
 
 def notice_blocks(notices: Sequence[str]) -> list[Block]:
     return ["\n".join(f"Notice: {notice}" for notice in notices)] if notices else []
+
+
+def ratio_table(coefficients: pd.DataFrame, name: str) -> pd.DataFrame:
+    """exp of the coefficients of a count model, as text."""
+    with np.errstate(over="ignore"):
+        ratios = np.exp(coefficients[["mean", "lower", "upper"]])
+    return ratios.rename(columns={"mean": name}).map(ratio)

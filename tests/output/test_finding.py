@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyrefICAR as icar
-from pyrefICAR.output.report import finding, methods
-from pyrefICAR.output.report.subject import Subject
+from pyrefICAR.output.wording import finding, methods
 from pyrefICAR.output.wording.labels import column_labels, term_labels
 from pyrefICAR.output.wording.regions import region_labels
 from pyrefICAR.output.wording.scales import interval_texts
+from pyrefICAR.output.wording.subject import Subject
 
 from ..helpers import refused
 

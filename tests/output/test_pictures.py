@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid
 import pyrefICAR as icar
 from pyrefICAR import plots
 from pyrefICAR.output.plots.style import wrapped
-from pyrefICAR.output.report import finding
+from pyrefICAR.output.wording import finding
 
 from ..helpers import example, grid_map, refused
 

@@ -12,10 +12,11 @@ from ...analysis.selection import Selection
 from ...errors import InputError, collect_notices
 from ...files.access import PathLike, replacing, writable
 from ...files.ids import id_text
+from ..wording import finding, methods
 from ..wording.regions import check_kind, region_labels, shapes_to_draw, threshold_for
-from . import finding, methods, region_sections, term_sections
+from ..wording.subject import Subject
+from . import region_sections, term_sections
 from .parts import Section
-from .subject import Subject
 
 _OTHER_FORMATS = (
     ".pdf .ps .eps .doc .docx .odt .rtf .pages .ppt .pptx .epub .tex .md .rmd .qmd .rst .txt "

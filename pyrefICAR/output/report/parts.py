@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from ..plots.style import WIDTH
-from ..wording.scales import interval_texts
 
 _DPI = 170
 _NUMBER = r"[<>]?-?[0-9][0-9,.e+-]*%?"
@@ -61,10 +60,3 @@ class Section:
     text: str
     pictures: list[Picture] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-
-
-def with_intervals(table: pd.DataFrame, heading: str) -> pd.DataFrame:
-    """Three columns of numbers, an estimate and its limits, as two of text."""
-    rows = [interval_texts(*values) for values in table.to_numpy().tolist()]
-    cells = [(estimate, f"{lower} to {upper}" if lower else "") for estimate, lower, upper in rows]
-    return pd.DataFrame(cells, table.index, [heading, "95% interval"])

@@ -4,16 +4,17 @@ from functools import partial
 
 import pandas as pd
 
-from ... import plots
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe
 from ...analysis.selection import Selection
+from ..plots import charts
 from ..plots.maps import draw_map, map_title
 from ..plots.outlines import Outlines
 from ..printing import number
 from ..wording.scales import RegionScale
-from .parts import Picture, Section, Table, with_intervals
-from .subject import Subject
+from ..wording.subject import Subject
+from ..wording.tables import with_intervals
+from .parts import Picture, Section, Table
 
 _ROWS, _MOST_PREDICTIONS = 10, 100
 _ESTIMATE = ["fitted", "lower", "upper"]
@@ -122,7 +123,7 @@ def variances(subject: Subject) -> list[Section]:
         Section(
             "Spatial dependence",
             text,
-            [Picture.of("The prior and posterior of τ", partial(plots.tau, fit), 2.8)],
+            [Picture.of("The prior and posterior of τ", partial(charts.tau, fit), 2.8)],
             [
                 Table.of(table, "Quantity"),
                 Table.of(moran.set_axis(["Moran's I", "By chance"], axis=1), "Residuals"),
@@ -143,7 +144,7 @@ def misses(subject: Subject) -> list[Section]:
         "Each region's response is predicted from all the others. About 1 in 20 should fall "
         f"outside the dotted lines. The table lists the least probable regions.{_units(fit)}"
     )
-    draw = partial(plots.leave_one_out, fit, names=subject.labels)
+    draw = partial(charts.leave_one_out, fit, names=subject.labels)
     picture = Picture.of("Leave-one-out residuals", draw, 3.4)
     return [Section("Where the model misses", text, [picture], [_by_name(texts, subject)])]
 

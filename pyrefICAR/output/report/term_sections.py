@@ -4,20 +4,19 @@ from functools import partial
 
 import pandas as pd
 
-from ... import plots
 from ...analysis.fit_result import Fit
 from ...analysis.selection import SPATIAL, Selection, ranking_of
-from ..plots.charts import sensitivity_height
-from ..plots.sizes import draw_effects
+from ..plots import charts
+from ..plots.sizes import curve, draw_effects
 from ..plots.style import rows_height
 from ..printing import probability
 from ..wording.effects import Effects
 from ..wording.labels import column_labels, listed, term_labels
 from ..wording.scales import RegionScale
-from ..wording.selection import models_table
+from ..wording.subject import Subject
 from ..wording.summary import Summary
-from .parts import Picture, Section, Table, with_intervals
-from .subject import Subject
+from ..wording.tables import models_table, with_intervals
+from .parts import Picture, Section, Table
 
 _MOST_MODELS, _FEW_CURVES, _MOST_CURVES = 10, 3, 12
 
@@ -47,7 +46,7 @@ def curves(effects: Effects) -> list[Section]:
     if len(names) > _MOST_CURVES:
         text += f" plots.curve draws the others: {listed(names[_MOST_CURVES:])}."
     pictures = [
-        Picture.of(f"The curve of {name}", partial(plots.curve, effects.result, name), 2.8)
+        Picture.of(f"The curve of {name}", partial(curve, effects.result, name), 2.8)
         for name in names[:_MOST_CURVES]
     ]
     return [Section("Effects that are not straight lines", text, pictures)]
@@ -61,7 +60,7 @@ def inclusion(selection: Selection) -> list[Section]:
         "tells neither the effect's size nor its cause, and correlated terms share their "
         "probability."
     )
-    draw = partial(plots.inclusion, selection)
+    draw = partial(charts.inclusion, selection)
     picture = Picture.of("Inclusion probabilities", draw, rows_height(labels))
     return [Section("Which covariates matter", text, [picture])]
 
@@ -75,7 +74,7 @@ def models(selection: Selection) -> list[Section]:
         f"A probability also counts the prior on models. {shared}"
     )
     height = rows_height([*labels.values(), SPATIAL])
-    picture = Picture.of("The best models' terms", partial(plots.models, selection), height)
+    picture = Picture.of("The best models' terms", partial(charts.models, selection), height)
     table = table.rename(columns=lambda name: name[0].upper() + name[1:])
     table = table[["Terms", "Spatial", "Probability", "Bayes factor"]]
     return [Section("The best models", text, [picture], [Table.of(table)])]
@@ -99,7 +98,10 @@ def sensitivity(subject: Subject) -> list[Section]:
     if by_prior is not None:
         tables.append(by_prior.rename(index=lambda name: f"Prior: {name}"))
         text += " The second table keeps b, and changes the prior on which terms a model has."
-    draw, height = partial(plots.sensitivity, selection, b=fractions), sensitivity_height(selection)
+    draw, height = (
+        partial(charts.sensitivity, selection, b=fractions),
+        charts.sensitivity_height(selection),
+    )
     return [
         Section(
             "Sensitivity to the priors",

@@ -9,15 +9,17 @@ import pandas as pd
 
 from ...analysis.fit_result import Fit
 from ...analysis.inputs_used import Term
-from ...analysis.result import effect_curve, effect_rows_of, inputs_of
+from ...analysis.result import effect_among, effect_curve, effect_rows_of, inputs_of
 from ...analysis.selection import Selection
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...errors import InputError, notify
 from ...formulas.effects import EffectRow
+from ..printing import number
 from .labels import term_label
 from .scales import EffectScale
 
 _CONDITION = re.compile(r"\((.+) (?:is|=) (\S+)\)")  # how `effects()` names a step's level
+_MOST_GROUPS = 4
 _OPEN = 0.25  # an inclusion probability from which a term is worth describing
 _SMALLEST_STEP = 0.01  # below it, a whole unit is so far outside the data that it is not shown
 _UNLISTED = 5e-4  # a probability that would not show in three decimals
@@ -240,3 +242,34 @@ def _relative_step(values: Floats, column: Floats) -> tuple[Step, float] | None:
     words, ratio = ("doubling", 2) if high >= 2 * low else ("factor of 1.1", 1.1)
     per_log = float(1 / np.mean(1 / values))
     return Step(words, per_log * np.log(ratio), True), per_log * logs.std(ddof=1)
+
+
+def by_group(effects: Effects, effect: Effect) -> list[tuple[str, Estimate]]:
+    """The average in each level, or each half, of the one other variable that it changes with."""
+    if effect.row is None or len(effect.row.depends_on) != 1:
+        return []
+    groups = _groups(effects, effect.row.depends_on[0])
+    table = effect_among(effects.result, effect.row, list(groups.values()), effects.level)
+    return [] if table is None else list(zip(groups, estimates_in(table), strict=True))
+
+
+def along_curve(effects: Effects, name: str) -> tuple[float, list[tuple[float, Estimate]]]:
+    """A column's median, and against it the effects of its 10th and 90th percentiles."""
+    values = effects.inputs.numbers[name]
+    median, ends = float(np.median(values)), np.quantile(values, [0.1, 0.9], method="nearest")
+    if not len(ends := ends[ends != median]):
+        return median, []
+    table = effect_curve(effects.result, name, effects.level, ends)
+    return median, list(zip(table.index, estimates_in(table), strict=True))
+
+
+def _groups(effects: Effects, name: str) -> dict[str, Bools]:
+    numbers = effects.inputs.numbers.get(name)
+    values = effects.inputs.levels.get(name, np.array([])) if numbers is None else numbers
+    if len(levels := np.unique(values)) <= _MOST_GROUPS:
+        texts = levels if numbers is None else [f"{level:.15g}" for level in levels]
+        return {f"{name} is {x}": values == level for x, level in zip(texts, levels, strict=True)}
+    if numbers is None or not (above := numbers > np.median(numbers)).any():
+        return {}
+    median = number(float(np.median(numbers)), 3)
+    return {f"{name} is at most its median ({median})": ~above, "it is higher": above}

@@ -7,7 +7,7 @@ from ...analysis.result import describe, inputs_of
 from ...analysis.selection import Selection
 from ...errors import count
 from ...version import __version__
-from ..wording.labels import listed, some_listed, term_label
+from .labels import listed, some_listed, term_label
 from .subject import Subject
 
 _ICAR = "intrinsic conditional autoregressive (ICAR) spatial effect"

@@ -5,10 +5,9 @@ from ...analysis.result import describe
 from ...analysis.selection import Selection, ranking_of
 from ...errors import count
 from ..printing import number
-from ..wording.details import along_curve, by_group
-from ..wording.effects import Effect, Effects, Estimate
-from ..wording.labels import listed, some_listed, term_labels
-from ..wording.scales import RegionScale, chance, interval_texts
+from .effects import Effect, Effects, Estimate, along_curve, by_group
+from .labels import listed, some_listed, term_labels
+from .scales import RegionScale, chance, interval_texts
 from .subject import Subject
 from .verdicts import verdicts
 

@@ -1,25 +1,57 @@
-"""What the commands print beside a result's own short report."""
+"""A result's tables, as text. The terminal and the report only lay them out."""
 
 import numpy as np
 import pandas as pd
 
-from ..analysis.fit_result import Fit
-from ..analysis.result import describe, effect_rows_of
-from ..analysis.robustness import Robustness
-from ..analysis.selection import Selection
-from ..errors import some
-from ..output.printing import Block, as_text, notice_blocks, number, probability, ratio, ratio_table
+from ...analysis.fit_result import Fit
+from ...analysis.result import describe, effect_rows_of
+from ...analysis.robustness import Robustness
+from ...analysis.selection import Selection
+from ...errors import some
+from ..printing import Block, number, probability, ratio
+from .scales import interval_texts
 
 _SHOWN_REGIONS = 10
 _LEAST_CHANCE = 0.001
+_SPELLED_OUT = 3  # shared terms that each model repeats
 
 
-def without_notices(selection: Selection) -> str:
-    """Its own report. The notices go to standard error."""
-    text = str(selection)
-    if selection.notices:
-        text = text.replace(f"\n\n{as_text(notice_blocks(selection.notices))}", "")
-    return text
+def with_intervals(table: pd.DataFrame, heading: str) -> pd.DataFrame:
+    """Three columns of numbers, an estimate and its limits, as two of text."""
+    rows = [interval_texts(*values) for values in table.to_numpy().tolist()]
+    cells = [(estimate, f"{lower} to {upper}" if lower else "") for estimate, lower, upper in rows]
+    return pd.DataFrame(cells, table.index, [heading, "95% interval"])
+
+
+def ratio_table(coefficients: pd.DataFrame, name: str) -> pd.DataFrame:
+    """exp of the coefficients of a count model, as text."""
+    with np.errstate(over="ignore"):
+        ratios = np.exp(coefficients[["mean", "lower", "upper"]])
+    return ratios.rename(columns={"mean": name}).map(ratio)
+
+
+def inclusion_table(selection: Selection) -> pd.DataFrame:
+    table = selection.inclusion.to_frame("inclusion probability")
+    if selection.settings["search"] == "mcmc":
+        table["Monte Carlo error"] = selection.monte_carlo_error
+    return table.map(probability)
+
+
+def models_table(best: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Rows of `models` as text and, if they share many terms, a sentence that lists those once."""
+    listed = list(best["terms"])
+    common = [term for term in listed[0] if all(term in terms for terms in listed)]
+    shared = ""
+    if len(common) > _SPELLED_OUT:
+        shared = f"The shared terms are {', '.join(common)}."
+        listed = [("(shared)", *(t for t in terms if t not in common)) for terms in listed]
+    table = {
+        "probability": best["probability"].map(probability),
+        "Bayes factor": best["bayes_factor"].map(number),
+        "spatial": np.where(best["spatial"], "yes", "no"),
+        "terms": [" + ".join(terms) or "(none)" for terms in listed],
+    }
+    return pd.DataFrame(table).set_axis(pd.RangeIndex(1, len(best) + 1, name="model")), shared
 
 
 def coefficient_blocks(selection: Selection) -> list[Block]:

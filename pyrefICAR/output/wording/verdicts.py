@@ -6,9 +6,9 @@ from scipy.special import logit
 
 from ...analysis.result import inputs_of
 from ...analysis.selection import SPATIAL, Selection
-from ..wording.effects import Effects
-from ..wording.labels import listed, some_listed, term_label, term_labels
-from ..wording.scales import chance
+from .effects import Effects
+from .labels import listed, some_listed, term_label, term_labels
+from .scales import chance
 from .subject import Subject
 
 _STRONG, _FOR, _AGAINST = 0.95, 0.75, 0.25

@@ -10,8 +10,8 @@ import pandas as pd
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe
 from ...analysis.selection import Selection
-from ..wording.effects import Effects
-from ..wording.regions import exceedance_of, fit_to_map
+from .effects import Effects
+from .regions import exceedance_of, fit_to_map
 
 # Candidates. Each other setting lists the models again, which is slower outside the paper's model.
 _MOST_FOR_SENSITIVITY, _MOST_IF_LATENT = 20, 12

@@ -33,9 +33,36 @@ def write_map(
     threshold: float | None = None,
     level: float = 0.95,
 ) -> None:
-    """Write the regions of a fit, or of a selection's best model, as GeoPackage or GeoJSON.
+    """Write the regions' estimates with their polygons, for a GIS.
 
-    The other arguments are as in `write_report`. An earlier file survives a failure.
+    The file has the ids, the columns of `Fit.regions`, and `exceedance` with its `threshold`. A
+    transformed response is also given in its own units, as `fitted_original` and so on.
+
+    Parameters
+    ----------
+    result : Selection or Fit
+        A selection gives its best model.
+    path : str or path
+        A .gpkg or .geojson file. An earlier file survives a failure.
+    polygons : GeoDataFrame or path, optional
+        The regions' shapes, if neither the data nor the graph held them.
+    id : str, optional
+        The column of `polygons` that holds the ids. By default it is named as the data's.
+    names : str or pandas.Series, optional
+        The regions' names: a column of the data, or a Series by id. By default their ids.
+    threshold : float, optional
+        For the probabilities of exceedance, on the scale of `Fit.regions`. By default the overall
+        rate, or the mean response.
+    level : float, default 0.95
+        The probability of the intervals.
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, polygons = icar.datasets.NC_SIDS_TABLE, icar.datasets.NC_SIDS_MAP
+    >>> counts = {"family": "poisson", "exposure": "births"}
+    >>> fit = icar.fit("deaths ~ nonwhite", table, polygons, id="fips", **counts)
+    >>> icar.write_map(fit, "regions.gpkg", names="name")
     """
     check_kind(result, Selection, Fit)
     map_target(path)

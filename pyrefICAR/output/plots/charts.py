@@ -38,7 +38,27 @@ _MOST_NAMED = 5
 
 
 def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
-    """Each term's inclusion probability, beside its prior."""
+    """Draw each term's inclusion probability as a bar, beside its prior probability.
+
+    After a search, whiskers show two Monte Carlo errors.
+
+    Parameters
+    ----------
+    selection : Selection
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> selection = icar.select("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.inclusion(selection)
+    """
     check_kind(selection, Selection)
     values, errors = selection.inclusion, selection.monte_carlo_error
     labels = list(term_labels(selection).values())
@@ -57,7 +77,27 @@ def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
 
 
 def models(selection: Selection, ax: Axes | None = None, *, top: int = 10) -> Axes:
-    """The best models as columns, with a filled cell for each term that they have."""
+    """Draw the best models as columns, with a filled cell for each term that they have.
+
+    Parameters
+    ----------
+    selection : Selection
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    top : int, default 10
+        How many models to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> selection = icar.select("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.models(selection, top=4)
+    """
     from matplotlib.colors import ListedColormap
 
     check_kind(selection, Selection)
@@ -87,7 +127,29 @@ def sensitivity_height(selection: Selection) -> float:
 def sensitivity(
     selection: Selection, ax: Axes | None = None, *, b: Iterable[float] | None = None
 ) -> Axes:
-    """Inclusion probabilities against the training fraction; the most sensitive are named."""
+    """Draw the inclusion probabilities against the training fraction b.
+
+    The 12 terms that move most are named, and the others are grey.
+
+    Parameters
+    ----------
+    selection : Selection
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    b : iterable of float, optional
+        The fractions to try. By default those of `Selection.sensitivity`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> selection = icar.select("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.sensitivity(selection, b=[0.1, 0.2, 0.4])
+    """
     check_kind(selection, Selection)
     table = selection.sensitivity(b).sort_index()
     ax, names = axes(ax, sensitivity_height(selection)), list(term_labels(selection).values())
@@ -123,7 +185,29 @@ def sensitivity(
 
 
 def tau(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The prior and posterior densities of log tau."""
+    """Draw the prior and posterior densities of log tau.
+
+    tau is the variance of the noise over the scale of the spatial effect. Where the two curves
+    agree, the data say little about it.
+
+    Parameters
+    ----------
+    fit : Fit
+        With a spatial effect.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.tau(fit)
+    """
     check_kind(fit, Fit)
     if not fit.settings["spatial"]:
         raise InputError(
@@ -146,7 +230,29 @@ def tau(fit: Fit, ax: Axes | None = None) -> Axes:
 def leave_one_out(
     fit: Fit, ax: Axes | None = None, *, names: str | pd.Series | None = None
 ) -> Axes:
-    """Standardised leave-one-out residuals against the predictions; the worst are named."""
+    """Draw the standardised leave-one-out residuals against the predictions.
+
+    About 1 in 20 should lie outside the dotted lines. The five worst of those are named.
+
+    Parameters
+    ----------
+    fit : Fit
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    names : str or pandas.Series, optional
+        The regions' names: a column of the data, or a Series by id. By default their ids.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.leave_one_out(fit)
+    """
     check_kind(fit, Fit)
     labels, scale = region_labels(fit, names), RegionScale.of(fit)
     ax, table = axes(ax), fit.leave_one_out.dropna()

@@ -39,12 +39,36 @@ def choropleth(
     id: str | None = None,
     threshold: float | None = None,
 ) -> Axes:
-    """A map of a column of `regions`, of "exceedance", or of any Series by region id.
+    """Draw a map of the regions. Predicted regions are hatched, and islands are ringed.
 
-    A selection gives its best model. `threshold` is for "exceedance", and is by default the
-    overall rate or the mean response. `polygons` (a GeoDataFrame or file, with id column `id`) is
-    needed unless the data or the graph held them. Predicted regions are hatched, and islands are
-    ringed.
+    Parameters
+    ----------
+    fit : Selection or Fit
+        A selection gives its best model.
+    value : str or pandas.Series, default "fitted"
+        A column of `Fit.regions`, "exceedance", or a Series by region id, of numbers or of up to
+        20 classes.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    polygons : GeoDataFrame or path, optional
+        The regions' shapes, if neither the data nor the graph held them.
+    id : str, optional
+        The column of `polygons` that holds the ids. By default it is named as the data's.
+    threshold : float, optional
+        For the probabilities of exceedance, on the scale of `Fit.regions`. By default the overall
+        rate, or the mean response.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, polygons = icar.datasets.NC_SIDS_TABLE, icar.datasets.NC_SIDS_MAP
+    >>> counts = {"family": "poisson", "exposure": "births"}
+    >>> fit = icar.fit("deaths ~ nonwhite", table, polygons, id="fips", **counts)
+    >>> ax = icar.plots.choropleth(fit, "exceedance", threshold=0.003)
     """
     if not isinstance(value, pd.Series) and not (isinstance(value, str) and value in _VALUES):
         given = repr(value) if isinstance(value, str) else f"a {type(value).__name__}"

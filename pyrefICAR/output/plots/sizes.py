@@ -24,9 +24,27 @@ _MOST_TICKS = 500  # in the rug under a curve
 
 
 def coefficients(result: Selection | Fit, ax: Axes | None = None, *, per_sd: bool = False) -> Axes:
-    """The slopes' means and 95% intervals, averaged over models for a selection.
+    """Draw the coefficients' means and 95% intervals, without the intercept.
 
-    `per_sd` shows the effect of one standard deviation of each column, so that sizes compare.
+    Parameters
+    ----------
+    result : Selection or Fit
+        A selection averages over its models.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+    per_sd : bool, default False
+        Show the effect of one standard deviation of each column, so that sizes compare.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.coefficients(fit, per_sd=True)
     """
     check_kind(result, Selection, Fit)
     about, labels = describe(result), column_labels(result)
@@ -42,9 +60,28 @@ def coefficients(result: Selection | Fit, ax: Axes | None = None, *, per_sd: boo
 
 
 def effects(result: Selection | Fit, ax: Axes | None = None) -> Axes:
-    """`effects()` with 95% intervals: slopes for one sd, and levels against their reference.
+    """Draw `effects()` with 95% intervals: slopes for one sd, and levels against their reference.
 
-    Those that a selection rules out are not drawn.
+    Counts give ratios, and a logged response changes in per cent. Effects that a selection rules
+    out are not drawn.
+
+    Parameters
+    ----------
+    result : Selection or Fit
+        A selection averages over its models.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
+    >>> ax = icar.plots.effects(fit)
     """
     check_kind(result, Selection, Fit)
     return draw_effects(Effects(result), ax)
@@ -61,7 +98,30 @@ def draw_effects(found: Effects, ax: Axes | None = None) -> Axes:
 
 
 def curve(result: Selection | Fit, variable: str, ax: Axes | None = None) -> Axes:
-    """A numeric column's effect across its range, against its median, with a 95% band."""
+    """Draw a variable's effect across its range, against its median, with a 95% band.
+
+    The effect runs through all the terms that have the variable. Ticks mark the data's values.
+
+    Parameters
+    ----------
+    result : Selection or Fit
+        A selection averages over its models.
+    variable : str
+        A column of numbers that the formula uses.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
+    >>> fit = icar.fit("CRIME ~ INC + I(INC^2)", table, graph, id="POLYID")
+    >>> ax = icar.plots.curve(fit, "INC")
+    """
     check_kind(result, Selection, Fit)
     seen = inputs_of(result).numbers.get(variable, np.zeros(1))  # if absent, it is refused below
     rug = np.quantile(seen, np.linspace(0, 1, min(len(seen), _MOST_TICKS)), method="nearest")

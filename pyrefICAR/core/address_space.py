@@ -30,6 +30,7 @@ def room() -> float:
 
 
 def threads_that_fit(wanted: int) -> int:
+    """How many of the wanted threads have room under the cap; at least one."""
     return max(int(min(wanted, room() / _THREAD)), 1)
 
 

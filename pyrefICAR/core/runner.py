@@ -54,12 +54,17 @@ def single_threaded_blas(wanted: bool = True) -> Iterator[None]:
 
 
 def cores() -> int:
+    """The number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)
 class Runner:
-    """Results come back in the order of the tasks, so no sum depends on the workers."""
+    """Maps a function over items. Results come in the items' order, so no sum depends on workers.
+
+    `executor` is the user's, if any. `track(results, total, label)` passes the results through a
+    progress bar.
+    """
 
     executor: Executor | None = None
     track: Tracker = untracked
@@ -76,6 +81,7 @@ class Runner:
     def map_here(
         self, task: Callable[[Item], Result], items: Sequence[Item], label: str, threads: int = 1
     ) -> Iterable[Result]:
+        """Tasks that share this process's memory, on at most so many threads."""
         threads = threads_that_fit(min(threads, len(items), cores()))
         results = _on_threads(task, items, threads) if threads > 1 else map(task, items)
         return self.track(results, len(items), label)

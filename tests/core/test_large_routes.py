@@ -62,7 +62,7 @@ def test_the_short_rule_changes_no_limit(monkeypatch):
     data.loc[::50, "y"], data.loc[7, "y"] = np.nan, 15.0
     fit = icar.fit("y ~ x1", data, graph)
     short = fit.regions_at(0.999)
-    calm = fit._model._regions._are_calm(np.arange(4900))
-    assert (calm.mean() > 0.5, calm[7]) == (True, False)
-    monkeypatch.setattr(regions, "_CALM", 0)
+    stable = fit._model._regions._are_stable(np.arange(4900))
+    assert (stable.mean() > 0.5, stable[7]) == (True, False)
+    monkeypatch.setattr(regions, "_STABLE", 0)
     assert_allclose(short, fit.regions_at(0.999), rtol=0, atol=1e-8)

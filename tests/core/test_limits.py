@@ -12,7 +12,7 @@ from scipy import sparse
 
 import pyrefICAR as icar
 from pyrefICAR.analysis import progress
-from pyrefICAR.core import cgroups, memory
+from pyrefICAR.core import memory
 from pyrefICAR.core.linalg import ordering
 from pyrefICAR.core.spectral import pencil
 from validation import maps
@@ -143,8 +143,8 @@ def test_limits_on_nested_control_groups(tmp_path, monkeypatch, groups, mounts, 
     for name, text in {"proc/self/cgroup": groups, "proc/self/mountinfo": mounts, **files}.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    monkeypatch.setattr(cgroups, "_ROOT", tmp_path)
-    assert min(cgroups.room(100), default=None) == left
+    monkeypatch.setattr(memory, "_ROOT", tmp_path)
+    assert min(memory.room_in_cgroups(100), default=None) == left
     assert (memory.available() < 1e4) == (left is not None)
 
 

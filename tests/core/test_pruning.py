@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
 from pyrefICAR.core.marginal.evidence import Evidence
-from pyrefICAR.core.subsets import enumeration, tree
+from pyrefICAR.core.subsets import enumeration, pruning, tree
 from validation import maps
 
 from ..helpers import GRAPHS, example
@@ -14,15 +14,15 @@ from ..helpers import GRAPHS, example
 
 @pytest.mark.parametrize("kind", GRAPHS)
 @pytest.mark.parametrize("tau", [1e-6, 0.3, 1e3])
-def test_no_log_marginal_is_above_its_ceiling(kind, tau):
+def test_no_log_marginal_is_above_its_bound(kind, tau):
     selection = icar.select(maps.formula(4), *example(kind, 4, tau))
     integrand = selection._models.solution.integrand
     columns = np.arange(16)[:, None] >> np.arange(4) & 1 > 0
     models = integrand.eliminate(columns)
     for b in (5.01 / integrand.n, selection.b, 0.5, 0.95):
         evidence = Evidence(integrand, b)
-        ceiling = evidence.ceiling()
-        bound = ceiling.profile(models.log_rss).max(axis=1) + ceiling.constants(models.slopes)
+        upper = pruning.UpperBound(integrand, b)
+        bound = upper.profile(models.log_rss).max(axis=1) + upper.constants(models.slopes)
         slack = bound - evidence.of_columns(columns).values.max(axis=1)
         assert 0 < slack.min() <= slack.max() < 10
 

@@ -1,4 +1,5 @@
-"""In: one Gaussian model's integrand. Out: the laws of its coefficients and regions, and draws.
+"""The paper's model. In: its integrand. Out: a `ModelSet` and a `ModelFit`, from `models`.
 
-`mixtures`, `averaging` and `moran` serve any kind of model.
+`posterior` has tau and the coefficients, `regions` each region's value, and `draws` independent
+draws. `leave_one_out` and `deletions` predict a region from the others.
 """

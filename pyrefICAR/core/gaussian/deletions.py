@@ -16,8 +16,8 @@ from ..linalg.ordering import fill_reducing_order
 from ..runner import SERIAL
 from ..spectral.network import Network
 from ..spectral.scaled_columns import Data
-from .independent_model import LevelSmoother
-from .spatial_model import Posterior
+from ..spectral.solvers import LevelSmoother
+from .posterior import Posterior
 
 _LEAST_UNEXPLAINED = 1e-10
 
@@ -25,6 +25,7 @@ _LEAST_UNEXPLAINED = 1e-10
 def gaussian_deletions(
     posterior: Posterior, network: Network, data: Data, offset: Floats
 ) -> Deletions:
+    """At the posterior mean of rho. `offset` is (regions,)."""
     rho, weights = posterior.rule(64)
     tau = posterior.axis.tau(np.array([weights @ rho]))
     columns = network.pad(data.columns)

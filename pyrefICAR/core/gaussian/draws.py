@@ -10,7 +10,7 @@ from ..linalg.factors import Factors
 from ..runner import Runner
 from ..spectral.network import Network
 from ..spectral.solvers import Smoother
-from .spatial_model import Posterior
+from .posterior import Posterior
 
 _CHUNK = 2**22  # numbers
 _LEAST_CHUNKS, _LEAST_DRAWS_PER_CHUNK = 8, 24

@@ -9,8 +9,8 @@ from ..arrays import Floats, Ints
 from ..distributions.mixtures import student_log_density
 from ..runner import Runner, cores
 from ..spectral.solvers import Smoother
+from .posterior import Posterior
 from .regions import chunks_of, smooth_parts
-from .spatial_model import Posterior
 
 _UNPREDICTABLE = 1e-10  # of Q's diagonal, which is 0 for an island
 _DOMINANT = 0.99  # of S^2; past that, too few digits are left for the other regions' share
@@ -30,9 +30,9 @@ def leave_one_out(
     table = _predict(posterior, smoother, raw, raw[:, -1], runner)
     # A prediction ignores the region's own response, so a gross outlier can be set aside exactly.
     for region in np.flatnonzero(table[:, 3] > _DOMINANT):
-        tamed = raw.copy()
-        tamed[region, -1] = table[region, 0]
-        table[region] = _predict(refit(tamed), smoother, tamed, raw[:, -1], runner)[region]
+        replaced = raw.copy()
+        replaced[region, -1] = table[region, 0]
+        table[region] = _predict(refit(replaced), smoother, replaced, raw[:, -1], runner)[region]
     return table[:, :3]
 
 

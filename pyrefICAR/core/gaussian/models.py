@@ -13,21 +13,22 @@ from ..marginal.integrand import Integrand
 from ..marginal.priors import KffPrior
 from ..runner import Runner
 from ..spectral.scaled_columns import Data, Scaling
-from ..spectral.solvers import Smoother, Solver
+from ..spectral.solvers import LevelSmoother, Smoother, Solver
 from ..subsets.models import ModelSpace, Outcome
 from ..subsets.search import explore
 from .deletions import gaussian_deletions
 from .draws import draw_effects, draw_parameters
-from .independent_model import IndependentPosterior, LevelSmoother
 from .leave_one_out import leave_one_out
+from .posterior import IndependentPosterior, Posterior, TauDistribution
 from .regions import Regions
-from .spatial_model import Posterior, TauDistribution
 
 _NODES_IN_AN_AVERAGE = 64
 
 
 @dataclass(frozen=True)
 class GaussianModels:
+    """The `ModelSet` of a Gaussian response: one integrand serves every subset of the columns."""
+
     solution: Solution
     scaling: Scaling
     log_precision: float = 0.0  # summed over the observed regions
@@ -58,6 +59,8 @@ class GaussianModels:
 
 
 class GaussianFit:
+    """The `ModelFit` of a Gaussian response. Method: Computation, "Fitting"."""
+
     def __init__(
         self, solver: Solver, data: Data, integrand: Integrand, spatial: bool, offset: Floats
     ) -> None:
@@ -72,20 +75,20 @@ class GaussianFit:
         return self._posterior.coefficients(rows)
 
     def variances(self) -> dict[str, Distribution]:
-        laws: dict[str, Distribution] = {"sigma2": self._posterior.sigma2()}
+        found: dict[str, Distribution] = {"sigma2": self._posterior.sigma2()}
         if self._spatial:
-            laws["tau"] = TauDistribution(self._posterior)
-        return laws
+            found["tau"] = TauDistribution(self._posterior)
+        return found
 
     def regions(
         self, level: float, link: bool, runner: Runner, change: Change | None = None
     ) -> Columns:
         raw = self._data.raw
-        laws, covariates, offset = self._region_laws(runner), raw[:, :-1], self._offset
+        regions, covariates, offset = self._region_posterior(runner), raw[:, :-1], self._offset
         if change is not None:
-            laws = Regions(self._posterior, self._smoother, raw, runner, change.covariates)
+            regions = Regions(self._posterior, self._smoother, raw, runner, change.covariates)
             covariates, offset = covariates + change.covariates, offset + change.offset
-        fitted, sd, lower, upper, new_lower, new_upper = laws.summary(level, runner).T
+        fitted, sd, lower, upper, new_lower, new_upper = regions.summary(level, runner).T
         beta = self.coefficients(np.eye(raw.shape[1])).mean()
         return {
             "observed": raw[:, -1] + self._offset,
@@ -99,7 +102,7 @@ class GaussianFit:
         }
 
     def exceedance(self, threshold: float, runner: Runner) -> Floats:
-        return self._region_laws(runner).exceedance(threshold - self._offset)
+        return self._region_posterior(runner).exceedance(threshold - self._offset)
 
     def leave_one_out(self, runner: Runner) -> Columns:
         raw = self._data.raw
@@ -132,7 +135,7 @@ class GaussianFit:
         ordinary[network.observed] = columns[:, -1] - columns[:, :-1] @ slopes
         residuals = {"without spatial effect": ordinary}
         if self._spatial:
-            fitted = self._region_laws(runner).mean()
+            fitted = self._region_posterior(runner).mean()
             residuals["with spatial effect"] = network.root * (self._data.raw[:, -1] - fitted)
         return residuals
 
@@ -148,7 +151,7 @@ class GaussianFit:
     def tau_densities(self) -> tuple[Floats, Floats, Floats]:
         return self._posterior.log_tau_densities()
 
-    def _region_laws(self, runner: Runner) -> Regions:
+    def _region_posterior(self, runner: Runner) -> Regions:
         if self._regions is None:
             self._regions = Regions(self._posterior, self._smoother, self._data.raw, runner)
         return self._regions

@@ -11,12 +11,12 @@ from ..marginal.chebyshev import Chebyshev
 from ..marginal.quadrature import condensed
 from ..runner import Runner, cores
 from ..spectral.solvers import Smoother
-from .spatial_model import Conditional, Posterior
+from .posterior import Conditional, Posterior
 
 _CHUNK = 2000  # regions
-# A short rule serves a region whose law moves less than this over its nodes: in scales, plus
-# twice the log of the scale. Its distribution function is then right to about 1e-9.
-_SHORT_RULE, _CALM = 8, 2.0
+# A short rule serves a region whose distribution moves less than this over its nodes: in scales,
+# plus twice the log of the scale. Its distribution function is then right to about 1e-9.
+_SHORT_RULE, _STABLE = 8, 2.0
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,12 @@ def chunks_of(size: int) -> list[Ints]:
 
 
 class Regions:
-    """The posterior of X beta + phi in every region."""
+    """The posterior of X beta + phi in every region: a mixture over rho of Student t.
+
+    With Q the precision of y once beta is projected out, an observed region has mean y - Qy and
+    variance sigma^2 (1 - Q_ii). `raw` is (regions, columns), with the response last, and `change`
+    is added to its covariates for a prediction. Method: Computation, "Fitting".
+    """
 
     def __init__(
         self,
@@ -118,6 +123,7 @@ class Regions:
         return np.concatenate([self._mixture(rows, noise=0).mean() for rows in chunks])
 
     def exceedance(self, thresholds: Floats) -> Floats:
+        """P(value > threshold), for a threshold in each region."""
         chunks = chunks_of(self._network.size)
         below = [self._mixture(rows, noise=0).cdf(thresholds[rows]) for rows in chunks]
         return np.clip(1 - np.concatenate(below), 0, 1)
@@ -127,8 +133,8 @@ class Regions:
 
         def summarise(rows: Ints) -> Floats:
             table = np.full((len(rows), 6), np.nan)
-            calm, missing = self._are_calm(rows), ~self._network.observed[rows]
-            for part, rule in ((calm, self._short_rule), (~calm, self._rule)):
+            stable, missing = self._are_stable(rows), ~self._network.observed[rows]
+            for part, rule in ((stable, self._short_rule), (~stable, self._rule)):
                 if not part.any():
                     continue
                 value = self._mixture(rows[part], 0, rule)
@@ -148,12 +154,12 @@ class Regions:
         value = self._smooth.grid.matrices(rho)[0].T
         return _Rule(weights, posterior.axis.t(rho)[:, None], value, variance)
 
-    def _are_calm(self, rows: Ints) -> Bools:
+    def _are_stable(self, rows: Ints) -> Bools:
         if self._short_rule is None:
             return np.zeros(len(rows), bool)
-        law = self._mixture(rows, 0, self._short_rule)
-        least, most = law.scale.min(axis=0), law.scale.max(axis=0)
-        return np.ptp(law.location, axis=0) / least + 2 * np.log(most / least) < _CALM
+        mixture = self._mixture(rows, 0, self._short_rule)
+        least, most = mixture.scale.min(axis=0), mixture.scale.max(axis=0)
+        return np.ptp(mixture.location, axis=0) / least + 2 * np.log(most / least) < _STABLE
 
     def _mixture(self, rows: Ints, noise: int, rule: _Rule | None = None) -> StudentMixture:
         scaling, smooth, rule = self._posterior.scaling, self._smooth, rule or self._rule

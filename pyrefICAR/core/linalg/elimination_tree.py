@@ -8,9 +8,23 @@ _FIRST_WIDTH = 8  # unknowns that are joined before the fronts' costs are known
 
 
 def find_fronts(row: Ints, column: Ints, n: int) -> tuple[Ints, Ints, Ints]:
-    """Each unknown's front, each front's parent, and the rests as front * n + unknown.
+    """Group the unknowns into fronts (relaxed supernodes), each eliminated as one dense block.
 
-    `row` and `column` list a symmetric matrix's entries, numbered in the order of elimination.
+    A child is merged into its parent wherever `_cost` says that one larger front is quicker.
+
+    Parameters
+    ----------
+    row, column : (entries,)
+        The pattern of a symmetric n-by-n matrix, numbered in the order of elimination.
+
+    Returns
+    -------
+    front : (n,)
+        Each unknown's front. Children are numbered before their parents.
+    parent : (fronts,)
+        -1 for a root.
+    rests : (pairs,)
+        front * n + unknown, for each later unknown that a front's elimination updates.
     """
     row, column = row[row < column], column[row < column]
     above = _elimination_tree(row, column, n)

@@ -11,7 +11,10 @@ _PANELS_FROM = 50_000  # entries; below that, SuperLU is quicker column by colum
 
 
 class Factors:
-    """`ordered` says that the matrix's own order already limits fill."""
+    """SuperLU's factors of a positive definite (n, n) matrix A, without pivoting.
+
+    `ordered` says that the matrix's own order already limits fill.
+    """
 
     def __init__(self, matrix: sparse.sparray, *, ordered: bool = False) -> None:
         matrix = sparse.csc_matrix(matrix)
@@ -22,6 +25,7 @@ class Factors:
         self.n_entries: int = self._lu.nnz
 
     def solve(self, columns: Floats) -> Floats:
+        """A^-1 times (n, columns)."""
         if self._order is None:
             return self._lu.solve(columns)
         solution = np.empty(columns.shape)
@@ -29,6 +33,7 @@ class Factors:
         return solution
 
     def log_determinant(self) -> float:
+        """log det A, the sum of the logs of the pivots."""
         pivots = self._lu.U.diagonal()
         if not pivots.min() > 0:
             raise np.linalg.LinAlgError("A pivot is not positive.")

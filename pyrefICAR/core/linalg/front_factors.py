@@ -22,7 +22,11 @@ def batches(fronts: Fronts, size: int, threads: int = 1) -> list[Ints]:
 
 
 class FrontFactors:
-    """A front [[D, E], [E', F]] leaves D^-1, the gain G = D^-1 E, and F - E'G for later fronts."""
+    """Block LDL' factors of A = diag(mass) + scale H, for a batch of such matrices.
+
+    A front [[D, E], [E', F]] leaves D^-1, the gain G = D^-1 E, and F - E'G for later fronts.
+    `log_determinant`, (batch,), is the sum of log det D. Method: Computation, "Factorising".
+    """
 
     def __init__(self, fronts: Fronts, mass: Floats, scale: Floats) -> None:
         """`mass` is (batch, unknowns), and `scale` is (batch,)."""
@@ -46,7 +50,7 @@ class FrontFactors:
             self._steps.append((stack, panels[..., : stack.own], panels[..., stack.own :]))
 
     def solve(self, columns: Floats) -> Floats:
-        """`columns` is (batch, unknowns, columns)."""
+        """A^-1 times (batch, unknowns, columns), by a forward and a backward pass."""
         size, _, width = columns.shape
         x = np.zeros((size, self._fronts.n_slots, width))
         x[:, self._fronts.slot] = columns
@@ -60,8 +64,10 @@ class FrontFactors:
         return x.take(self._fronts.slot, axis=1)
 
     def inverse_diagonal(self) -> Floats:
-        """Takahashi's recurrence. With Z the inverse on a front's rest, the inverse on its own
-        unknowns is D^-1 + G Z G', and between the two it is -G Z.
+        """The diagonal of A^-1, as (batch, unknowns), by Takahashi's recurrence.
+
+        With Z the inverse on a front's rest, the inverse on its own unknowns is D^-1 + G Z G',
+        and between the two it is -G Z.
         """
         store = np.zeros((len(self.log_determinant), self._fronts.n_places))
         for stack, inverse, gain in reversed(self._steps):

@@ -55,7 +55,21 @@ class Stack:
 
 
 class Fronts:
-    """Unknowns sit in slots, in the order of elimination. Spare slots are padding."""
+    """The symbolic factorisation: all that depends on the pattern, and not on the values.
+
+    Unknowns sit in slots, in the order of elimination; spare slots are padding. The numbers of
+    one factorisation sit in a flat store of `n_places`.
+
+    Attributes
+    ----------
+    stacks : list of Stack
+        In the order of elimination.
+    slot : (unknowns,)
+    diagonal : (slots,)
+        Where each slot's diagonal entry is in the store.
+    entry_places, entry_values : (entries,)
+        The matrix, as it is first written into the store.
+    """
 
     def __init__(self, matrix: sparse.csr_array, order: Ints) -> None:
         """`matrix` is symmetric, and `order` limits its fill."""

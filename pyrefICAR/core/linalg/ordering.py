@@ -28,7 +28,10 @@ def needs_care(matrix: sparse.csc_matrix) -> bool:
 
 
 def fill_reducing_order(matrix: sparse.sparray) -> Ints:
-    """The unknowns of a positive definite matrix, in an order for their elimination."""
+    """The unknowns of a positive definite (n, n) matrix, in a minimum-degree order: (n,).
+
+    Raises an `InputError` if the factors would be far fuller than a map's.
+    """
     matrix = sparse.csc_matrix(matrix)
     is_hub = _hubs(matrix)
     if not is_hub.any():
@@ -46,6 +49,7 @@ def _hubs(matrix: sparse.csc_matrix) -> Bools:
 
 
 def _checked_order(matrix: sparse.csc_matrix) -> Ints:
+    """Minimum degree, tried first on growing breadth-first parts if the band is too wide."""
     n = matrix.shape[0]
     if n <= WIDEST:
         return _minimum_degree(matrix)

@@ -1,4 +1,4 @@
-"""Work a solver until its error estimate is met."""
+"""Raise a solver's effort until its error estimate meets the tolerance."""
 
 from dataclasses import dataclass
 
@@ -25,30 +25,27 @@ class Solution:
 def solve(
     solver: Solver, data: Floats, b: float, runner: Runner, first: Integrand | None = None
 ) -> Solution:
-    """`first` is an integrand of these data that is already at hand."""
+    """The integrand of the standardised `data`, (observed regions, columns), and its error.
+
+    `b` is the training fraction. `first` is an integrand of these data that is already at hand.
+    """
+    rank = solver.network.rank
     with single_threaded_blas(solver.name == "sparse" and solver.network.size < _BLAS_THREADS_FROM):
-        return _solve(solver, data, b, runner, first)
-
-
-def _solve(
-    solver: Solver, data: Floats, b: float, runner: Runner, first: Integrand | None
-) -> Solution:
-    tolerance = max(1e-6, 1e-9 * solver.network.rank, 4e-9 * (solver.network.rank - 15_000))
-    for effort in range(_MOST_EFFORT + 1):
-        if first is not None and effort == 0:
-            integrand = first
-        else:
-            integrand = Integrand(solver.spectrum(data, runner, effort))
-        prior = _largest_prior(integrand)
-        rounding, error = integrand.rounding_error(), _stand_in_error(integrand, b)
-        if integrand.spectrum.rough_weights:  # fitted weights leave noise in the squared prior
-            rounding += 1e-12 * integrand.n / prior**2
-        if error < max(tolerance, rounding):
-            break
+        tolerance = max(1e-6, 1e-9 * rank, 4e-9 * (rank - 15_000))
+        for effort in range(_MOST_EFFORT + 1):
+            at_hand = first if effort == 0 else None
+            integrand = at_hand or Integrand(solver.spectrum(data, runner, effort))
+            prior = _largest_prior(integrand)
+            rounding, error = integrand.rounding_error(), _approximation_error(integrand, b)
+            if integrand.spectrum.rough_weights:  # fitted weights leave noise in the squared prior
+                rounding += 1e-12 * integrand.n / prior**2
+            if error < max(tolerance, rounding):
+                break
     return Solution(integrand, rounding + error)
 
 
 def _largest_prior(integrand: Integrand) -> float:
+    """The prior's peak, or a bound below it. Refuses a design whose prior vanishes."""
     width = integrand.gram.shape[1] - 1
     # By interlacing, a column takes at most about 1 from the squared prior.
     if (least := integrand.sums[2].max() - 2 * width) > 1:
@@ -57,7 +54,7 @@ def _largest_prior(integrand: Integrand) -> float:
     return checked_peak(integrand.prior(full, integrand.points(integrand.axis.length * PROBES)))
 
 
-def _stand_in_error(integrand: Integrand, b: float) -> float:
+def _approximation_error(integrand: Integrand, b: float) -> float:
     """The effect of the sparse solver's two approximations on a log marginal."""
     spectrum = integrand.spectrum
     if not spectrum.rough_weights:

@@ -12,6 +12,8 @@ from ..arrays import Floats
 
 @dataclass(frozen=True)
 class Chebyshev:
+    """Interpolation at `size` Chebyshev nodes of the first kind on [start, stop]."""
+
     start: float
     stop: float
     size: int

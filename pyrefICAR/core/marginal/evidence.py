@@ -9,7 +9,6 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..spectral.scaled_columns import Scaling
-from .ceiling import Ceiling
 from .integrand import Eliminated, Integrand, Points
 from .priors import KffPrior
 from .quadrature import nested_rule
@@ -25,12 +24,18 @@ _Prior = Callable[[Points], Floats]
 
 @dataclass(frozen=True)
 class Marginals:
+    """The log marginals of a batch of subsets, and the largest error of their quadrature."""
+
     values: Floats  # (models, 2): independent, spatial
     error: float
 
 
 class Evidence:
-    """log I(1) - log I(b), for a response of unit scale."""
+    """The Gaussian `Scorer`: log I(1) - log I(b), for a response of unit scale.
+
+    I(f) is a constant times the integral over rho of the `Integrand`, by Fejer's second rule.
+    An independent model takes the value at rho = 0. Method: Selection; Computation, "Quadrature".
+    """
 
     def __init__(
         self, integrand: Integrand, b: float, kff: KffPrior | None = None, *, many: bool = False
@@ -59,9 +64,6 @@ class Evidence:
     def for_many(self) -> "Evidence":
         return Evidence(self.integrand, self.b, self.kff, many=True)
 
-    def ceiling(self) -> Ceiling:
-        return Ceiling(self.integrand, self.b)
-
     def _smallest_sizes(self) -> dict[float, int]:
         """Of the rules that serve the null, full and leading models."""
         sizes = dict(self._sizes)
@@ -79,9 +81,11 @@ class Evidence:
         return sizes
 
     def of_columns(self, columns: Bools) -> Marginals:
+        """For a few models, given as (models, columns)."""
         return self.marginals(self.integrand.eliminate(columns), columns)
 
     def marginals(self, models: Eliminated, columns: Bools) -> Marginals:
+        """For a batch of subsets, from their determinants and their (models, columns)."""
         prior = self._prior(models, columns)
         whole, error = self._log_integral(models, 1.0, prior)
         fraction, other = self._log_integral(models, self.b, prior)
@@ -99,6 +103,7 @@ class Evidence:
         return density
 
     def _log_integral(self, models: Eliminated, f: float, prior: _Prior) -> tuple[Floats, float]:
+        """log I(f) as (models, 2), and its error. The rule grows until that is small enough."""
         kernel = self.integrand.log_kernel(models, f)
         window, size = self._window(kernel[:, :-1], f), self._sizes[f]
         for _ in range(_MOST_REFINEMENTS):

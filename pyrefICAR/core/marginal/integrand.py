@@ -14,7 +14,10 @@ from .chebyshev import Chebyshev
 
 @dataclass(frozen=True)
 class Eliminated:
-    """Models (rows) at the Chebyshev nodes, with a last column for rho = 0."""
+    """What elimination leaves of a `Scorer`'s Gram matrices G. The logs are (models, nodes).
+
+    An `Integrand`'s nodes are its Chebyshev nodes, and last rho = 0.
+    """
 
     log_det: Floats  # log det G over the model's columns
     log_rss: Floats  # log of the response's Schur complement
@@ -25,7 +28,10 @@ class Eliminated:
 
 
 def eliminate(gram: Floats, columns: Bools) -> Eliminated:
-    """A few models, given as rows of chosen columns, each by its own Cholesky factors."""
+    """A few models, (models, columns), each by its own Cholesky factors.
+
+    `gram` is (nodes, columns + 1, columns + 1), with the response last.
+    """
     log_det, log_rss = np.empty((2, len(columns), len(gram)))
     for row, chosen in enumerate(columns):
         index = np.flatnonzero(np.append(chosen, True))
@@ -43,14 +49,26 @@ class Points:
     log_stretch: Floats  # L
     value: Floats  # interpolates
     linear: Floats  # [log_det, q, 1] to the part of the squared prior that is linear in them
-    drift: Floats  # [log_det, q, 1] to the centred slope, whose square is the rest
+    slope: Floats  # [log_det, q, 1] to the centred slope, whose square is the rest
 
     def __getitem__(self, part: slice) -> "Points":
         return Points(*(array[..., part] for array in vars(self).values()))
 
 
 class Integrand:
-    """t^((1-f)/2) exp(-f L/2) det(G)^(-1/2) rss^((p - nf)/2) times the prior in rho."""
+    """t^((1-f)/2) exp(-f L/2) det(G)^(-1/2) rss^((p - nf)/2) times the prior in rho.
+
+    That is the integrand of I(f), with rss = S^2 / t. Method: Computation, "One finite variable".
+
+    Attributes
+    ----------
+    grid : Chebyshev
+        The nodes in rho.
+    gram : (nodes + 1, columns, columns)
+        G = Z' Omega^-1 Z / t at the nodes, and last at rho = 0.
+    sums : (3, nodes)
+        What all models share: L, and the mean and squared deviations of its terms' derivatives.
+    """
 
     def __init__(self, spectrum: Spectrum, error: float = 1e-10) -> None:
         """`error` is what interpolation may add to a log marginal."""
@@ -66,11 +84,13 @@ class Integrand:
         self._matrices: dict[bytes, list[Floats]] = {}
 
     def with_weights(self, weights: Floats) -> "Integrand":
+        """The same, with other weights on the spectrum's atoms."""
         other = copy(self)
         other.sums = self._sums(replace(self.spectrum, weights=weights))
         return other
 
     def take(self, columns: Ints) -> "Integrand":
+        """The same, for some columns. The response must be the last of them."""
         other = copy(self)
         other.spectrum = self.spectrum.take(columns)
         other.gram = self.gram[:, columns[:, None], columns]
@@ -112,10 +132,10 @@ class Integrand:
         """The trace form, in rho: sqrt(F' - F'' - F'^2 / (n - p)), F = L + log det G."""
         given = np.empty((len(models.slopes), self.grid.size + 2))
         given[:, :-2], given[:, -2], given[:, -1] = models.log_det[:, :-1], models.slopes, 1
-        squares, drift = given @ points.linear, given @ points.drift
-        drift *= drift
-        drift *= 1 / (self.spectrum.rank - models.slopes)[:, None]
-        squares -= drift
+        squares, slope = given @ points.linear, given @ points.slope
+        slope *= slope
+        slope *= 1 / (self.spectrum.rank - models.slopes)[:, None]
+        squares -= slope
         return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
     def rounding_error(self) -> float:

@@ -21,7 +21,7 @@ def nested_rule(size: int, power: float) -> tuple[Floats, Floats]:
 
 
 def condensed(nodes: Floats, weights: Floats, size: int) -> tuple[Floats, Floats]:
-    """Gauss's rule for a discrete law: fewer nodes with the same first 2 size - 1 moments."""
+    """Gauss's rule for a discrete distribution: fewer nodes, with its first 2 size - 1 moments."""
     basis = np.sqrt(weights)[:, None]
     while basis.shape[1] < size:  # orthogonal polynomials
         following = (nodes - weights @ nodes) * basis[:, -1]

@@ -22,6 +22,8 @@ def require_memory(network: Network) -> None:
 
 
 class DenseSolver:
+    """A `Solver` from H = U diag(d) U'. It is exact, in n^3 time and n^2 memory."""
+
     name = "dense"
 
     def __init__(self, network: Network) -> None:

@@ -14,7 +14,11 @@ _PRODUCT_COST_PER_LINK = 100
 
 @dataclass(frozen=True)
 class SpectralSums:
-    """Sums over the non-zero eigenvalues d."""
+    """Sums over H's non-zero eigenvalues d, which factorisations and traces give exactly.
+
+    `measure` finds a discrete measure with the same sums, which then integrates any smooth
+    function of d. Method: Computation, "The sparse solver".
+    """
 
     powers: Floats  # of (d / high)^j, from j = 0
     log_product: float  # of log d

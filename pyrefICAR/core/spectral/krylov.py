@@ -10,7 +10,11 @@ _COLUMNS_AT_ONCE = 16
 
 
 class Basis:
-    """Kept clear of H's null space. Its vectors are the rows of one array."""
+    """An orthonormal basis V of a rational Krylov space, orthogonal to H's null space.
+
+    With V'HV = R diag(ritz) R', Z' g(H) Z is close to (R'V'Z)' diag(g(ritz)) (R'V'Z) for a smooth
+    g. V' is stored as (vectors, observed regions). Method: Computation, "The sparse solver".
+    """
 
     def __init__(self, network: Network, capacity: int) -> None:
         self._network = network

@@ -88,8 +88,9 @@ class Network:
         return self.apply(np.eye(self.n_observed)) if self.n_missing else self.laplacian.toarray()
 
     def ties(self) -> tuple[Floats, float]:
-        """A diagonal that ties one observed region of each piece to zero, and the log of the
-        factor that takes the determinant of H plus it to the product of H's non-zero eigenvalues.
+        """Ground the Laplacian: a diagonal, (regions,), that ties one observed region of each piece
+        to zero; and the log of the factor from det(H + that) to the product of H's non-zero
+        eigenvalues.
 
         That sum is invertible, and on vectors that sum to zero in each piece its inverse is H^+
         up to each piece's level.
@@ -103,7 +104,7 @@ class Network:
         return ties, float(log_factor)
 
     def noise(self, rng: np.random.Generator, draws: int) -> Floats:
-        """Normal columns with covariance H."""
+        """(regions, draws) from N(0, H): B'e, for standard normal e on the links."""
         incidence = self.incidence
         return incidence @ rng.standard_normal((incidence.shape[1], draws))
 

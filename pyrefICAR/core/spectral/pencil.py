@@ -30,6 +30,12 @@ _NUMBERS_AT_ONCE, _LEAST_COLUMNS_AT_ONCE = 2**19, 32
 
 
 class Pencil:
+    """The matrix pencil O + tau H, where the diagonal O is 1 on observed regions and 0 elsewhere.
+
+    SuperLU factorises small maps, and `FrontFactors` large ones. Method: Computation,
+    "Factorising".
+    """
+
     def __init__(self, network: Network) -> None:
         memory.keep_workspace()
         self._network = network
@@ -100,6 +106,7 @@ class Pencil:
         return batches(self.fronts, size, 2)
 
     def diagonal(self, tau: Floats) -> Floats:
+        """The diagonal of (O + tau H)^-1, as (tau, regions)."""
         mass = self._network.observed[None].astype(float)
         return FrontFactors(self.fronts, mass, tau).inverse_diagonal()
 

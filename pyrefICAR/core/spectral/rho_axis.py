@@ -37,10 +37,12 @@ class Axis:
         return np.expm1(rho - self.length) / np.expm1(-self.length)
 
     def tau(self, rho: Floats) -> Floats:
+        """The inverse of `rho`; infinite at rho = 0."""
         with np.errstate(divide="ignore"):
             return self.t(rho) * (1 / self.low - 1 / self.high) / np.expm1(rho)
 
     def rho(self, tau: Floats) -> Floats:
+        """log((tau + 1/low) / (tau + 1/high))."""
         return np.log1p((1 / self.low - 1 / self.high) / (tau + 1 / self.high))
 
     def log_slope(self, tau: Floats) -> Floats:

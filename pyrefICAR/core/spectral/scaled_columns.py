@@ -22,12 +22,15 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Data:
+    """Z = [covariates, response], as (regions, columns), raw and standardised."""
+
     raw: Floats  # on all regions; the response is NaN where it is missing
     columns: Floats  # standardised, on the observed regions
     scaling: Scaling
 
     @classmethod
     def standardise(cls, raw: Floats, network: Network) -> "Data":
+        """Multiply the rows by sqrt(w), take out each piece's level, and scale to unit length."""
         observed = np.asfortranarray(raw[network.observed] if network.n_missing else raw)
         size = np.abs(observed).max(axis=0)
         size = np.where(size > 0, np.exp2(np.frexp(size)[1] - 1.0), 1)  # divides exactly

@@ -2,6 +2,8 @@
 
 from typing import Protocol
 
+import numpy as np
+
 from ..arrays import Floats
 from ..runner import Runner
 from .dense_solver import DenseSolver
@@ -15,6 +17,8 @@ _DENSE_SHARE = 0.05  # of all pairs linked, past which factors are dense anyway
 
 
 class Smoother(Protocol):
+    """Solves with O + tau H, which take data to the posterior of the spatial effect."""
+
     network: Network
 
     def solve(self, tau: Floats, columns: Floats) -> Floats:
@@ -25,16 +29,36 @@ class Smoother(Protocol):
 
 
 class Solver(Smoother, Protocol):
+    """A `Smoother` that also gives sums over H's spectrum. Method: Computation."""
+
     name: str
 
     def prepare(self, runner: Runner) -> None:
         """Do now the work that depends on the graph alone, so that later calls share it."""
 
     def spectrum(self, data: Floats, runner: Runner, effort: int = 0) -> Spectrum:
-        """For columns over the observed regions that sum to zero in each piece."""
+        """For (observed regions, columns) that sum to zero in each piece.
+
+        Each step of `effort` takes a third more factorisations.
+        """
+
+
+class LevelSmoother:
+    """The `Smoother` of the independent model: as tau grows, only each piece's level is left."""
+
+    def __init__(self, network: Network) -> None:
+        self.network = network
+
+    def solve(self, tau: Floats, columns: Floats) -> Floats:
+        return self.network.levels(columns[self.network.observed])
+
+    def diagonal(self, tau: Floats, runner: Runner) -> Floats:
+        network = self.network
+        return np.tile(network.root**2 / network.piece_masses[network.piece_of_all], (len(tau), 1))
 
 
 def make_solver(network: Network, name: str) -> Solver:
+    """`name` is one of `SOLVERS`; "auto" takes the one that should be quicker."""
     if name == "auto":
         crowded = network.laplacian.nnz > _DENSE_SHARE * network.size**2
         name = "dense" if network.size < SPARSE_FROM or crowded else "sparse"

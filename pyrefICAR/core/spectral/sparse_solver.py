@@ -26,6 +26,12 @@ _HUGE = 400_000  # regions
 
 
 class SparseSolver:
+    """A `Solver` from 20 to 45 sparse factorisations. Method: Computation, "The sparse solver".
+
+    Their log-determinants give sums over the eigenvalues (`SpectralSums`), and their solves give
+    quadratic forms in the data (`Basis`).
+    """
+
     name = "sparse"
 
     def __init__(self, network: Network) -> None:
@@ -41,7 +47,7 @@ class SparseSolver:
         """Log-determinants give the weights; solves at every second one span the Ritz space."""
         network = self.network
         start = _directions(data)
-        axis, log_product, smoothest = self._survey(start)
+        axis, log_product, smoothest = self._at_infinity(start)
         spacing = _SPACING if network.size < _WIDER_FROM else _WIDER_SPACING
         tau = _nodes(axis, spacing * 0.75**effort)
         spanning = np.arange(len(tau)) % 2 == 1
@@ -55,7 +61,7 @@ class SparseSolver:
         for block in (start, network.apply(start), smoothest):
             basis.add(block)
         del block, smoothest
-        log_determinants, checks = self._visit(tau, spanning, start, basis, runner)
+        log_determinants, checks = self._factorise_all(tau, spanning, start, basis, runner)
         sums = self._sums.get(effort)
         if not sums:
             sums = self._sums[effort] = self._spectral_sums(
@@ -87,33 +93,34 @@ class SparseSolver:
     def _pencil(self) -> Pencil:
         return Pencil(self.network)
 
-    def _visit(
+    def _factorise_all(
         self, tau: Floats, spanning: Bools, start: Floats, basis: Basis, runner: Runner
     ) -> tuple[Floats, list[Floats]]:
         """Factorise at each tau. Solves grow the basis, or else give Z' H (I + tau H)^-1 Z."""
         network = self.network
         padded = network.pad(start)
 
-        def visit(node: int) -> tuple[int, float, Floats]:
+        def factorise(node: int) -> tuple[int, float, Floats]:
             log_determinant, solve = self._pencil.factorise(network.observed, tau[node])
             solution = network.on_observed(solve(padded))
-            return node, log_determinant, solution if spanning[node] else bent.T @ solution
+            return node, log_determinant, solution if spanning[node] else h_start.T @ solution
 
-        bent, nodes = network.apply(start), list(np.argsort(spanning, kind="stable"))
+        h_start, nodes = network.apply(start), list(np.argsort(spanning, kind="stable"))
         # On a huge map there is room for two factorisations at once only while the basis is small.
         together = len(nodes) * 3 // 4 if network.size > _HUGE else len(nodes)
         threads = 2 if network.size >= _THREADS_FROM else 1
         results = chain(
-            SERIAL.map_here(visit, nodes[:together], "", threads), map(visit, nodes[together:])
+            SERIAL.map_here(factorise, nodes[:together], "", threads),
+            map(factorise, nodes[together:]),
         )
         log_determinants, checks = np.empty(len(tau)), []
 
         def take(result: tuple[int, float, Floats]) -> None:
-            nonlocal bent
+            nonlocal h_start
             node, log_determinant, values = result
             log_determinants[node] = log_determinant
             if spanning[node]:
-                bent = np.empty(0)  # the checks came first, so its memory is free to go
+                h_start = np.empty(0)  # the checks came first, so its memory is free to go
                 basis.add(values)
             else:
                 checks.append(values)
@@ -122,7 +129,7 @@ class SparseSolver:
             pass
         return log_determinants, checks
 
-    def _survey(self, start: Floats) -> tuple[Axis, float, Floats]:
+    def _at_infinity(self, start: Floats) -> tuple[Axis, float, Floats]:
         """From the factors at tau = infinity: the axis, sum(log d), and H^+ times the data."""
         network = self.network
         ties, log_factor = network.ties()

@@ -15,10 +15,11 @@ _CHUNK = 2**20
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Two stand-ins for H's non-zero eigenvalues d and the data Z in its eigenbasis.
+    """Two quadratures for H's non-zero eigenvalues d and the data Z in its eigenbasis.
 
     For a smooth g, tr g(H) = sum(weights * g(atoms)) and Z' g(H) Z = data' diag(g(ritz)) data.
-    The dense solver's atoms and Ritz values are the eigenvalues themselves.
+    The dense solver's atoms and Ritz values are the eigenvalues themselves. `rank` is the number
+    of those. Method: Computation, "One finite variable".
     """
 
     axis: Axis
@@ -45,7 +46,7 @@ class Spectrum:
         return np.concatenate(grams).reshape(-1, width, width)
 
     def log_stretch(self, rho: Floats) -> Floats:
-        """L = sum(log 1/omega)."""
+        """L = sum(log 1/omega) = log |Omega| + rank log t, at each rho."""
         return np.log(self.axis.stretch(rho, self.atoms)) @ self.weights
 
     def slopes(self, rho: Floats) -> tuple[Floats, Floats]:

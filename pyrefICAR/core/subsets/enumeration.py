@@ -12,7 +12,7 @@ from ..marginal.evidence import Evidence
 from ..marginal.integrand import eliminate
 from ..runner import Runner, cores
 from .models import Models, ModelSpace, Outcome, Scorer
-from .pruning import Sieve
+from .pruning import Pruning, UpperBound
 from .tree import Tree
 
 ALL_KEPT_UP_TO = 16  # terms
@@ -24,7 +24,9 @@ _MOST_SKIPPED = 1e-7  # of the probability
 
 
 @dataclass(frozen=True)
-class _Tally:
+class _Sum:
+    """A sum over some of the models. `values` and `scores` are (best subsets, 2)."""
+
     log_total: float  # of prior times marginal
     probabilities: Floats  # within this part of the models
     included: Bools  # the best subsets
@@ -38,73 +40,80 @@ class _Tally:
 def enumerate_models(
     scorer: Scorer, space: ModelSpace, runner: Runner, keep_all: bool = False
 ) -> Outcome:
+    """Sum prior times marginal over every model. Method: Computation, "All models at once".
+
+    The first terms' choices, a prefix, make one task. Past `ALL_KEPT_UP_TO` terms only the best
+    models are listed, unless `keep_all`.
+    """
     if space.size > _TUNED_ABOVE:
         scorer = scorer.for_many()
     most = 2 ** (space.size + 1) if keep_all or space.size <= ALL_KEPT_UP_TO else BEST_KEPT
     depth = max(space.size - (_TERMS_PER_SLOW_TASK if scorer.is_slow else _TERMS_PER_TASK), 0)
-    sieve: Sieve | None = None
-    done: list[_Tally] = []
+    pruning: Pruning | None = None
+    done: list[_Sum] = []
     if isinstance(scorer, Evidence) and most < 2**space.size and not scorer.is_slow:
         tree = Tree(scorer.gram, space, _strengths(scorer, space))
-        sieve, done, prefixes = _pilot(scorer, space, tree, depth, most)
+        pruning, done, prefixes = _pilot(scorer, space, tree, depth, most)
     else:
         tree = Tree(scorer.gram, space)
         prefixes = tree.prefixes(depth)
-    task = partial(_tally, scorer, space, tree, depth, most, sieve)
-    tallies = runner.map(task, prefixes, "Models", 1 if scorer.is_slow else cores())
-    tally = reduce(partial(_merge, most), chain(done, filter(None, tallies)))
+    task = partial(_sum_below, scorer, space, tree, depth, most, pruning)
+    sums = runner.map(task, prefixes, "Models", 1 if scorer.is_slow else cores())
+    part = reduce(partial(_merge, most), chain(done, filter(None, sums)))
     n_models, skipped = 2 * tree.n_subsets(), 0.0
-    if sieve is not None:
-        skipped = (n_models - 2 * tally.n_subsets) * np.exp(sieve.least_score - tally.log_total)
-    probability = np.exp(tally.scores - tally.log_total)
+    if pruning is not None:
+        skipped = (n_models - 2 * part.n_subsets) * np.exp(pruning.least_score - part.log_total)
+    probability = np.exp(part.scores - part.log_total)
     return Outcome(
-        np.clip(tally.probabilities, 0, 1),
-        Models.best_of(tally.included, tally.values, probability, most),
+        np.clip(part.probabilities, 0, 1),
+        Models.best_of(part.included, part.values, probability, most),
         n_models,
-        tally.largest,
-        tally.error + float(skipped),
+        part.largest,
+        part.error + float(skipped),
     )
 
 
 def _strengths(scorer: Evidence, space: ModelSpace) -> Floats:
     """What the full model's likelihood loses without each term. Strong terms prune most."""
     models = eliminate(scorer.gram, space.columns(~np.eye(space.size, dtype=bool)))
-    return -scorer.ceiling().profile(models.log_rss).max(axis=1)
+    return -UpperBound(scorer.integrand, scorer.b).profile(models.log_rss).max(axis=1)
 
 
 def _pilot(
     scorer: Evidence, space: ModelSpace, tree: Tree, depth: int, most: int
-) -> tuple[Sieve, list[_Tally], list[int]]:
+) -> tuple[Pruning, list[_Sum], list[int]]:
     """Sum the most promising prefixes, which show how low a model must score to be skipped.
 
-    Returns the sieve, their sum, and the other prefixes that can hold a model that passes.
+    Returns the pruning, their sum, and the other prefixes that can hold a model that passes.
     """
-    sieve = Sieve(scorer.ceiling(), space)
+    pruning = Pruning(UpperBound(scorer.integrand, scorer.b), space)
     branches = {prefix: tree.branch(prefix, depth) for prefix in tree.prefixes(depth)}
-    waiting = sorted(branches, key=lambda prefix: sieve.best_score(branches[prefix]))
-    done: list[_Tally] = []
-    while waiting and sum(tally.n_subsets for tally in done) < most:
-        done += filter(None, [_tally(scorer, space, tree, depth, most, None, waiting.pop())])
-    tally = reduce(partial(_merge, most), done)
+    waiting = sorted(branches, key=lambda prefix: pruning.best_score(branches[prefix]))
+    done: list[_Sum] = []
+    while waiting and sum(part.n_subsets for part in done) < most:
+        done += filter(None, [_sum_below(scorer, space, tree, depth, most, None, waiting.pop())])
+    part = reduce(partial(_merge, most), done)
     # No skipped model could be among those that are kept, nor all of them weigh much.
-    last_kept = np.sort(tally.scores, axis=None)[-most:][0]
-    negligible = tally.log_total + log(_MOST_SKIPPED / 2 / tree.n_subsets())
-    sieve = replace(sieve, least_score=min(last_kept, negligible), least_value=tally.largest)
-    return sieve, [tally], [prefix for prefix in waiting if sieve.room(branches[prefix])[0] >= 0]
+    last_kept = np.sort(part.scores, axis=None)[-most:][0]
+    negligible = part.log_total + log(_MOST_SKIPPED / 2 / tree.n_subsets())
+    pruning = replace(pruning, least_score=min(last_kept, negligible), least_value=part.largest)
+    waiting = [prefix for prefix in waiting if pruning.most_added(branches[prefix])[0] >= 0]
+    return pruning, [part], waiting
 
 
-def _tally(
+def _sum_below(
     scorer: Scorer,
     space: ModelSpace,
     tree: Tree,
     depth: int,
     most: int,
-    sieve: Sieve | None,
+    pruning: Pruning | None,
     prefix: int,
-) -> _Tally | None:
+) -> _Sum | None:
+    """Over the models that start with this prefix; None if pruning leaves none."""
     subsets, results = [], []
     every = ((tree.included(masks), models) for masks, models in tree.blocks(prefix, depth))
-    for included, models in every if sieve is None else sieve.blocks(tree, prefix, depth):
+    for included, models in every if pruning is None else pruning.blocks(tree, prefix, depth):
         subsets.append(included)
         results.append(scorer.marginals(models, space.columns(included)))
     if not subsets:
@@ -115,7 +124,7 @@ def _tally(
     weight = np.exp(scores - scores.max())
     total = weight.sum()
     best = _best(scores, most)
-    return _Tally(
+    return _Sum(
         float(scores.max() + np.log(total)),
         np.append((weight[:, 0] + weight[:, 1]) @ included, weight[:, 1].sum()) / total,
         included[best],
@@ -127,12 +136,12 @@ def _tally(
     )
 
 
-def _merge(most: int, first: _Tally, second: _Tally) -> _Tally:
+def _merge(most: int, first: _Sum, second: _Sum) -> _Sum:
     log_total = float(np.logaddexp(first.log_total, second.log_total))
     share = np.exp(second.log_total - log_total)
     scores = np.concatenate([first.scores, second.scores])
     best = _best(scores, most)
-    return _Tally(
+    return _Sum(
         log_total,
         (1 - share) * first.probabilities + share * second.probabilities,
         np.concatenate([first.included, second.included])[best],

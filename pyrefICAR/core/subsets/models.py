@@ -14,7 +14,11 @@ _MOST_PARENT_SETS = 2**18
 
 
 class Scorer(Protocol):
-    """Turns models' determinants into their log marginals."""
+    """Turns models' determinants into their log marginals.
+
+    A model's marginal may depend on the data only through log det G over its columns, and the
+    response's Schur complement in G, for some Gram matrices G.
+    """
 
     gram: Floats  # (nodes, columns, columns), the response last
     is_slow: bool  # each model costs a decomposition
@@ -27,6 +31,11 @@ class Scorer(Protocol):
 
 @dataclass(frozen=True)
 class ModelSpace:
+    """The subsets of k candidate terms that are allowed, and their prior. Method: Selection.
+
+    `included` is (models, k) wherever it appears. A term may own several columns.
+    """
+
     term_of_column: Ints  # -1 for a column that is in every model, -2 for one in none
     requires: Bools  # [i, j]: term i enters only with term j; transitive
     chances: Floats | None = None  # each term's own; by default they share an unknown, uniform one
@@ -82,6 +91,8 @@ class ModelSpace:
 
 @dataclass(frozen=True)
 class Models:
+    """A list of models, one to a row. `probability` is a share of all models, listed or not."""
+
     included: Bools  # (models, terms)
     spatial: Bools
     log_marginal: Floats
@@ -103,6 +114,8 @@ class Models:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a sum over the models, or a search among them, found."""
+
     probabilities: Floats  # of each term, then of spatial dependence
     models: Models  # best first; perhaps not all
     n_models: int  # listed or visited

@@ -31,6 +31,7 @@ _COLUMNS_IN_ONE_STRETCH = 120
 def explore(
     scorer: Scorer, space: ModelSpace, search: str, seed: int | None, runner: Runner
 ) -> Outcome:
+    """Weigh the models: all of them if `search` is "all", and otherwise by MCMC from this seed."""
     with single_threaded_blas(not scorer.is_slow):
         if search == "all":
             return enumerate_models(scorer, space, runner)
@@ -54,7 +55,7 @@ def _search(scorer: Scorer, space: ModelSpace, seed: int | None, runner: Runner)
         for run in runs:
             run.finish()
         starts = [(run.state, run.rng) for run in runs]
-        if number <= 0:  # two rounds of burn-in, which also settle the moves
+        if number <= 0:  # two rounds of burn-in, which also tune the moves
             moves, starts = _adapted(moves, runs), _regrouped(runs, space)
             continue
         history.append(runs)

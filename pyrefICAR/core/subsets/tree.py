@@ -22,7 +22,7 @@ class Branch:
     least_log_rss: Floats  # at the nodes, with every undecided term in
 
 
-Room = Callable[[Branch], int]  # the most terms that are worth adding; -1 skips the branch
+MostAdded = Callable[[Branch], int]  # the most terms that are worth adding; -1 skips the branch
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,13 @@ def _complement(gram: Floats, out: Floats | None = None) -> Floats:
 
 
 class Tree:
+    """A binary tree with a level for each term, whose leaves are the subsets.
+
+    Taking a term is one step of Gaussian elimination on the Gram matrices, so a leaf costs a few
+    operations a node, whatever n and k. A subset is a mask, with bit j for term j. Method:
+    Computation, "All models at once".
+    """
+
     def __init__(self, gram: Floats, space: ModelSpace, first: Floats | None = None) -> None:
         """`gram` is (nodes, columns, columns), with the response last.
 
@@ -112,6 +119,7 @@ class Tree:
         return masks
 
     def n_subsets(self) -> int:
+        """How many subsets the terms' rules allow."""
         parents = sum(
             bit for _, bit, _ in self._steps if any(bit & step[2] for step in self._steps)
         )
@@ -128,10 +136,10 @@ class Tree:
         return self._described(self._follow(prefix, depth), depth)
 
     def blocks(
-        self, prefix: int, depth: int, room: Room | None = None
+        self, prefix: int, depth: int, most_added: MostAdded | None = None
     ) -> Iterator[tuple[Ints, Eliminated]]:
         """The masks and determinants of the models below one prefix."""
-        return self._descend(self._follow(prefix, depth), depth, room)
+        return self._descend(self._follow(prefix, depth), depth, most_added)
 
     def _follow(self, prefix: int, depth: int) -> _Branches:
         branches = self._root
@@ -145,18 +153,20 @@ class Tree:
         return Branch(included, self._order[depth:], int(one.slopes[0]), 2 * np.log(last_pivot))
 
     def _descend(
-        self, branches: _Branches, depth: int, room: Room | None
+        self, branches: _Branches, depth: int, most_added: MostAdded | None
     ) -> Iterator[tuple[Ints, Eliminated]]:
-        most = len(self._steps) if room is None else room(self._described(branches, depth))
+        most = (
+            len(self._steps) if most_added is None else most_added(self._described(branches, depth))
+        )
         if most < 0:
             return
         if depth >= self._block_from:
             yield self._block(branches, depth, most)
             return
         width, bit, needs = self._steps[depth]
-        yield from self._descend(branches.skip(width), depth + 1, room)
+        yield from self._descend(branches.skip(width), depth + 1, most_added)
         if branches.masks[0] & needs == needs:
-            yield from self._descend(branches.pivot(width, bit), depth + 1, room)
+            yield from self._descend(branches.pivot(width, bit), depth + 1, most_added)
 
     def _block(self, branches: _Branches, depth: int, most: int) -> tuple[Ints, Eliminated]:
         added = np.zeros(1, int)

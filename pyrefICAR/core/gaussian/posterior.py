@@ -1,4 +1,4 @@
-"""The posterior of one model: a density in rho, and conjugate laws given rho."""
+"""The posterior of one model: a density in rho, and conjugate distributions given rho."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -21,7 +21,10 @@ _legendre = cache(roots_legendre)
 
 @dataclass(frozen=True)
 class Conditional:
-    """Least squares at each rho (the first axis), in the standardised data's units."""
+    """Generalised least squares at each rho, in the standardised data's units.
+
+    `slopes` is (rho, q), `root` is (rho, q, q) and `rss` is (rho,).
+    """
 
     slopes: Floats
     root: Floats  # R, with R R' = (X' Omega^-1 X)^-1
@@ -50,7 +53,11 @@ class Conditional:
 
 
 class Posterior:
-    """Of the spatial model with all the integrand's columns."""
+    """Of the spatial model with all the integrand's columns. Method: Computation, "Fitting".
+
+    rho's density is the integrand of I(1). Given rho, sigma^2 is inverse gamma with shape
+    (n - p)/2 and scale S^2/2, and the coefficients are Student t with n - p degrees of `freedom`.
+    """
 
     def __init__(self, integrand: Integrand, scaling: Scaling) -> None:
         self.integrand = integrand
@@ -103,6 +110,7 @@ class Posterior:
         return Conditional.from_gram(self.integrand.spectrum.gram(rho), self.axis.t(rho))
 
     def coefficients(self, rows: Floats, size: int = 256) -> StudentMixture:
+        """rows @ (intercept, slopes), for (quantities, p) rows, mixed over `size` values of rho."""
         rho, weights = self.rule(size)
         return self.given(rho).coefficients(self.scaling, weights, self.freedom, rows)
 
@@ -123,6 +131,7 @@ class Posterior:
         return x
 
     def draw_rho(self, size: int, rng: np.random.Generator) -> Floats:
+        """By inverting its distribution function."""
         rho = self._rho_quantiles(rng.random(size))
         return np.clip(rho, 1e-12 * self.axis.length, (1 - 1e-12) * self.axis.length)
 
@@ -196,3 +205,27 @@ class TauDistribution:
 
     def quantile(self, probability: float) -> Floats:
         return self.posterior.tau_quantile(probability)
+
+
+class IndependentPosterior(Posterior):
+    """Of the model without a spatial effect: all its mass is at rho = 0, where tau is infinite."""
+
+    def rule(self, size: int) -> tuple[Floats, Floats]:
+        return np.zeros(1), np.ones(1)
+
+    def whole_rule(self) -> tuple[Floats, Floats]:
+        return np.zeros(1), np.zeros(1)
+
+    def grid(self, whole: bool) -> Chebyshev:
+        return Chebyshev(-1, 1, 1)
+
+    def given(self, rho: Floats) -> Conditional:
+        gram = np.repeat(self.integrand.gram[-1:], len(rho), axis=0)
+        return Conditional.from_gram(gram, np.ones(len(rho)))
+
+    def sigma2(self) -> InverseGammaMixture:
+        rss = self.given(np.zeros(1)).rss * self.scaling.scales[-1] ** 2
+        return InverseGammaMixture(np.ones(1), self.freedom / 2, rss / 2)
+
+    def draw_rho(self, size: int, rng: np.random.Generator) -> Floats:
+        return np.zeros(size)

@@ -1,5 +1,8 @@
+import os
+
 import matplotlib
 import pytest
+from threadpoolctl import threadpool_limits
 
 import pyrefICAR as icar
 from pyrefICAR import datasets
@@ -11,6 +14,13 @@ matplotlib.use("Agg")
 
 def pytest_addoption(parser):
     parser.addoption("--require-r", action="store_true", help="fail, not skip, without ref.ICAR")
+
+
+def pytest_configure():
+    # Parallel workers already fill the cores. The variables reach the libraries that load later.
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+        threadpool_limits(1)
 
 
 @pytest.fixture(scope="session")
@@ -30,6 +40,23 @@ def columbus():
 @pytest.fixture(scope="session")
 def columbus_graph():
     return icar.Graph(datasets.COLUMBUS_GRAPH)
+
+
+@pytest.fixture(scope="session")
+def columbus_selection(columbus_graph):
+    formula = "CRIME ~ HOVAL + INC + OPEN"
+    return icar.select(formula, datasets.COLUMBUS_TABLE, columbus_graph, id="POLYID")
+
+
+@pytest.fixture(scope="session")
+def columbus_fit(columbus_graph):
+    return icar.fit("CRIME ~ HOVAL + INC", datasets.COLUMBUS_TABLE, columbus_graph, id="POLYID")
+
+
+@pytest.fixture(scope="session")
+def sids_fit():
+    files = datasets.NC_SIDS_TABLE, datasets.NC_SIDS_GRAPH
+    return icar.fit("deaths ~ nonwhite", *files, id="fips", family="poisson", exposure="births")
 
 
 @pytest.fixture(params=["dense", "sparse"])

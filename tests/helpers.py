@@ -18,10 +18,11 @@ FULL = "CRIME ~ HOVAL + INC + OPEN + PLUMB + DISCBD"
 
 
 def shared(path):
-    found = ROOT.parent / "shared" / path
-    if not found.exists():
-        pytest.skip(f"needs the public data in ../shared/{Path(path).parts[0]}")
-    return found
+    """A case or file: the project's copy, or else that in ../shared. Skips if neither has it."""
+    for folder in (ROOT / "tests" / "cases", ROOT.parent / "shared"):
+        if (folder / path).exists():
+            return folder / path
+    pytest.skip(f"needs the public data in ../shared/{Path(path).parts[0]}")
 
 
 def reference(name):

@@ -109,9 +109,16 @@ def test_level_variance_is_that_of_the_pseudo_inverse():
     assert maps.level_variance(graph) == pytest.approx(trace / (len(graph) - 4))
 
 
-@pytest.mark.parametrize("setting", ["scotland-1000", "glasgow-30", "georgia-0.05"])
-def test_coverage_counts_the_truth_in_and_a_wrong_one_out(setting):
-    study = coverage.Study(shared("unequal"), setting)
+@pytest.mark.parametrize(
+    ("case", "setting"),
+    [
+        ("scotland", "scotland-1000"),
+        ("glasgow_sales", "glasgow-30"),
+        ("georgia_insurance", "georgia-0.05"),
+    ],
+)
+def test_coverage_counts_the_truth_in_and_a_wrong_one_out(case, setting):
+    study = coverage.Study(shared(f"unequal/{case}").parent, setting)
     data, truth = study.dataset(1)
     assert data.equals(study.dataset(1)[0])
     assert not data["x1"].equals(study.dataset(2)[0]["x1"])
@@ -132,7 +139,9 @@ def test_coverage_reports_a_failure_with_its_seed(tmp_path, monkeypatch):
 
     monkeypatch.setattr(icar, "select", unreliable)
     options = ["--datasets", 3, "--seed", 5, "--out", tmp_path / "results.csv"]
-    result = validate("coverage", shared("unequal"), "georgia-0.05", *options)
+    result = validate(
+        "coverage", shared("unequal/georgia_insurance").parent, "georgia-0.05", *options
+    )
     assert result.exit_code == 1
     assert "1 of 3 data sets gave no answer.\ngeorgia-0.05 --seed 6: Numerical" in result.stdout
     assert pd.read_csv(tmp_path / "results.csv")["regions"].isna().tolist() == [False, True, False]
@@ -163,7 +172,7 @@ def test_without_numpyro_nuts_names_the_extra(tmp_path, monkeypatch):
 @pytest.mark.skipif(find_spec("numpyro") is None, reason="needs the nuts extra")
 def test_nuts_agrees_on_a_map_with_islands():
     # In a process of its own, since JAX's threads do not survive another test's fork.
-    arguments = ["nuts", shared("unequal"), "scotland", "--draws", "2000"]
+    arguments = ["nuts", shared("unequal/scotland").parent, "scotland", "--draws", "2000"]
     command = [sys.executable, "-m", "validation", *arguments]
     result = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert (result.returncode, "regions" in result.stdout) == (0, True), result.stdout

@@ -12,7 +12,7 @@ from pyrefICAR.cli import main
 
 from ..helpers import ROOT, refused
 
-FOLDER = ROOT / "tests" / "faults"
+FOLDER = ROOT / "tests/cases/faults"
 EXPECTED = json.loads((FOLDER / "files.json").read_text())
 
 

@@ -15,7 +15,7 @@ import pyrefICAR as icar
 
 from ..helpers import ROOT, grid_map
 
-FAULTS = ROOT / "tests" / "faults"
+FAULTS = ROOT / "tests/cases/faults"
 
 
 @pytest.fixture

@@ -10,8 +10,8 @@ from pyrefICAR.errors import collect_notices
 
 from ..helpers import ROOT, refused
 
-GRAPH = icar.Graph(ROOT / "tests/faults/edges.csv")
-TABLE = pd.read_csv(ROOT / "tests/faults/regions.csv", dtype={"state": str}, index_col="id")
+GRAPH = icar.Graph(ROOT / "tests/cases/faults/edges.csv")
+TABLE = pd.read_csv(ROOT / "tests/cases/faults/regions.csv", dtype={"state": str}, index_col="id")
 TABLE = TABLE.assign(
     h=np.where(TABLE["g"] == "low", "east", np.resize(["east", "west"], 36)),
     name=[f"n{i}" for i in [*range(20), *range(16)]],

@@ -15,8 +15,8 @@ from pyrefICAR.formulas.formula import Formulas
 from ..helpers import ROOT, refused
 
 RECORDED = json.loads((ROOT / "r_reference/recorded/effects.json").read_text())
-GRAPH = icar.Graph(ROOT / "tests/faults/edges.csv")
-TABLE = pd.read_csv(ROOT / "tests/faults/regions.csv", dtype={"state": str}, index_col="id")
+GRAPH = icar.Graph(ROOT / "tests/cases/faults/edges.csv")
+TABLE = pd.read_csv(ROOT / "tests/cases/faults/regions.csv", dtype={"state": str}, index_col="id")
 TABLE = TABLE.assign(y=TABLE["y"].mask(np.isin(range(36), [2, 11])), skewed=np.exp(3 * TABLE["a"]))
 A, B, ROOMS = (TABLE[name].to_numpy() for name in ("a", "b", "rooms"))
 

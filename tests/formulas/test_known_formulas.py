@@ -12,7 +12,7 @@ from pyrefICAR.cli import main
 
 from ..helpers import ROOT
 
-FOLDER = ROOT / "tests/faults"
+FOLDER = ROOT / "tests/cases/faults"
 CASES = json.loads((FOLDER / "formulas.json").read_text())
 GRAPH = icar.Graph(FOLDER / "edges.csv")
 TYPED = pd.read_csv(FOLDER / "regions.csv", dtype={"state": str})

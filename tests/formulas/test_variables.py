@@ -10,8 +10,8 @@ from pyrefICAR.formulas.formula import Formulas
 
 from ..helpers import ROOT, refused
 
-GRAPH = icar.Graph(ROOT / "tests/faults/edges.csv")
-TABLE = pd.read_csv(ROOT / "tests/faults/regions.csv", dtype={"state": str})
+GRAPH = icar.Graph(ROOT / "tests/cases/faults/edges.csv")
+TABLE = pd.read_csv(ROOT / "tests/cases/faults/regions.csv", dtype={"state": str})
 A, URBAN, POP = (TABLE[name].to_numpy() for name in ("a", "urban", "pop"))
 Y = np.where(np.isin(range(36), [0, 2, 11]), np.nan, TABLE["y"])
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 import pyrefICAR as icar
-from pyrefICAR.core.latent.grid import own_sites
+from pyrefICAR.core.latent.grid import refinement
 
 from .examples import LATENT, example, fit, probabilities, select
 from .literal import LiteralLatent
@@ -129,8 +129,8 @@ def test_thin_counts_need_each_models_own_sites(monkeypatch):
     data["y"] = np.round(data["y"] * np.exp(0.6 * data["x1"]))
     sites = oracle("poisson", data, graph, ["x1"]).working_sites()
     expected = [oracle("poisson", data, graph, [], s).log_marginal(3 / 28, sites) for s in (0, 1)]
-    for worth_settling, within in ((np.inf, 0.05), (1e-30, 0.01)):
-        monkeypatch.setattr(own_sites, "_WORTH_SETTLING", worth_settling)
+    for worth_iterating, within in ((np.inf, 0.05), (1e-30, 0.01)):
+        monkeypatch.setattr(refinement, "_WORTH_ITERATING", worth_iterating)
         models = select("poisson", data, graph, "y ~ x1").models.sort_values("spatial")
         found = models["log_marginal"][models["terms"] == ()].to_numpy()
         assert found == pytest.approx(expected, abs=within)

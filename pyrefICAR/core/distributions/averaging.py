@@ -20,7 +20,7 @@ def leading(models: Models) -> Models:
 
 
 def average(
-    law_in_model: Callable[[Bools, bool, Floats], Mixture],
+    mixture_in_model: Callable[[Bools, bool, Floats], Mixture],
     space: ModelSpace,
     models: Models,
     rows: Floats,
@@ -34,15 +34,17 @@ def average(
     place = np.cumsum(present, axis=1) - 1
     shares = models.probability / models.probability.sum()
 
-    def law(model: int) -> Mixture:
+    def mixture_of(model: int) -> Mixture:
         own_rows = rows[np.ix_(present[model], held[model])]
-        return law_in_model(columns[model], bool(models.spatial[model]), own_rows)
+        return mixture_in_model(columns[model], bool(models.spatial[model]), own_rows)
 
-    laws = list(runner.map_here(law, range(len(columns)), "Averaging"))
+    distributions = list(runner.map_here(mixture_of, range(len(columns)), "Averaging"))
     table = np.zeros((len(rows), 4))
     for row in np.flatnonzero(present.any(axis=0)):
         having = np.flatnonzero(present[:, row])
-        parts = [laws[model][place[model, row] : place[model, row] + 1] for model in having]
+        parts = [
+            distributions[model][place[model, row] : place[model, row] + 1] for model in having
+        ]
         mixture = parts[0].pooled(parts, shares[having])
         table[row] = _with_point_mass(mixture, float(shares[~present[:, row]].sum()), level)
     return table

@@ -1,4 +1,4 @@
-"""Mixtures over tau of Student t and inverse gamma laws, with exact moments and quantiles."""
+"""Mixtures of Student t and inverse gamma distributions, with exact moments and quantiles."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Distribution(Protocol):
 
 
 class Mixture(Distribution, Protocol):
-    """A law that can be cut into its quantities, and mixed with others of its kind."""
+    """A distribution that can be cut into its quantities, and mixed with others of its kind."""
 
     def __getitem__(self, columns: slice) -> "Mixture": ...
 
@@ -82,7 +82,10 @@ def student_log_density(z: Floats, freedom: float) -> Floats:
 
 @dataclass(frozen=True)
 class StudentMixture:
-    """Several quantities (columns), each a mixture with the same weights (rows)."""
+    """Mixtures of location + scale * t, for several quantities with the same weights.
+
+    `weights` and `freedom` are (components,). `location` and `scale` are (components, quantities).
+    """
 
     weights: Floats
     freedom: Floats  # of each component
@@ -134,6 +137,8 @@ class StudentMixture:
 
 @dataclass(frozen=True)
 class InverseGammaMixture:
+    """One variance: a mixture with `weights` and `scale` of shape (components,), and one shape."""
+
     weights: Floats
     shape: float
     scale: Floats

@@ -1,4 +1,4 @@
-"""Mixtures of nearly normal laws, each with a given mean, variance and skewness.
+"""Mixtures of nearly normal distributions, each with a given mean, variance and skewness.
 
 A component is a shifted lognormal: mean + sd (exp(a z - a^2/2) - 1) / b, for standard normal z.
 Here b^2 = exp(a^2) - 1, the skewness is 3b + b^3, and a has the sign of b.
@@ -31,10 +31,13 @@ def _shape(skewness: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class SkewMixture:
-    """Several quantities (columns), each a mixture with the same weights (rows)."""
+    """Mixtures for several quantities with the same weights.
+
+    `weights` and `tail` are (components,), and the rest (components, quantities).
+    """
 
     weights: Floats
-    tail: Floats  # the whole law, which the components follow only so far, lacks this moment
+    tail: Floats  # the true posterior lacks this moment, though no component does
     location: Floats
     scale: Floats
     skewness: Floats

@@ -1,13 +1,12 @@
-"""In: counts, or estimates with known errors. Out: a `ModelSet` or a `ModelFit` for them.
+"""In: counts, or estimates with known errors. Out: their posterior, by expectation propagation.
 
-docs/counts-method.md has the mathematics. The modules follow it in this order:
+docs/counts-method.md has the mathematics. These modules serve any Gaussian model of eta:
 
-family, counts, known_errors   each region's likelihood
-tilted                         a count's likelihood times a normal law
-field, regression, sites       the Gaussian algebra and expectation propagation, at given variances
-prior, layer, mode             the prior on (sigma^2, kappa), and where their posterior lies
-surface, grid, fraction        I(1) and I(b), from a few values of the variances
-scorer, own_sites, models      all models
-anchor, posterior              one model's coefficients
-fit, variances, regions, leave_one_out, deletions, draws    the rest of its posterior
+likelihood, counts, known_errors   each row's likelihood
+tilted                             quadrature for a count's likelihood times a normal density
+expectation_propagation            the sites, and their correction to the evidence
+fitted, leave_one_out              tables by row, from the cavities
+spatial_effect                     phi's prior on a map in pieces, and its posterior
+
+grid/ is the model for one period and no groups.
 """

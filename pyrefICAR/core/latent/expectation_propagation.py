@@ -54,15 +54,8 @@ class Sweep(Generic[Gaussian]):
         return (mean_gap + variance_gap) @ self.likelihood.observed
 
     def correction(self) -> Floats:
-        """(points,): the log evidence, less that of the sites taken as data.
-
-        It is the sum over the observed rows of log Z - log N(z; m, v + d).
-        """
-        observed = self.likelihood.observed
-        cavity, site = self.gaussian.cavity[:, observed], self.sites[..., observed]
-        total = cavity.variance + site.variance
-        of_site = -(np.log(2 * np.pi * total) + (site.mean - cavity.mean) ** 2 / total) / 2
-        return (self.tilted.log_normaliser[:, observed] - of_site).sum(axis=1)
+        """(points,): this sweep's `site_correction`."""
+        return site_correction(self.likelihood, self.gaussian.cavity, self.sites, self.tilted)
 
     def next_sites(self, step: Floats | float = 1.0) -> Normal:
         """This share of the way to the sites that match the moments, in natural parameters."""
@@ -72,6 +65,23 @@ class Sweep(Generic[Gaussian]):
             variance = 1 / (kept + added)
         share = added * np.where(np.isfinite(variance), variance, 0)
         return Normal(old.mean + share * (new.mean - old.mean), variance)
+
+
+def site_correction(
+    likelihood: Likelihood, cavity: Normal, sites: Normal, tilted: Tilted | None = None
+) -> Floats:
+    """(points,): the log evidence, less that of the sites taken as data.
+
+    It is the sum over the observed rows of log Z - log N(z; m, v + d).
+    """
+    observed, log_normaliser = (
+        likelihood.observed,
+        (tilted or likelihood.tilt(cavity)).log_normaliser,
+    )
+    cavity, sites = cavity[:, observed], sites[..., observed]
+    total = cavity.variance + sites.variance
+    of_site = -(np.log(2 * np.pi * total) + (sites.mean - cavity.mean) ** 2 / total) / 2
+    return (log_normaliser[:, observed] - of_site).sum(axis=1)
 
 
 def iterate_sites(

@@ -9,6 +9,8 @@ from .likelihood import Normal, Tilted
 
 
 class KnownErrors:
+    """A `Likelihood` whose sites are the data, so that everything is in closed form."""
+
     is_normal = True
     has_unobserved_mean = True
 
@@ -73,5 +75,5 @@ class KnownErrors:
 
     def new_quantile(self, weights: Floats, eta: Normal, probability: float) -> Floats:
         variance = eta.variance + np.nan_to_num(self._variance)
-        law = SkewMixture.of(weights, eta.mean, variance, 0.0)
-        return np.where(np.isnan(self._variance), np.nan, law.quantile(probability))
+        distribution = SkewMixture.of(weights, eta.mean, variance, 0.0)
+        return np.where(np.isnan(self._variance), np.nan, distribution.quantile(probability))

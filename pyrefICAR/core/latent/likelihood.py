@@ -38,11 +38,17 @@ class Tilted:
 
 
 class Likelihood(Protocol):
+    """p(y | eta) for each row. Cavities are (rows,) or (points, rows); results have their shape.
+
+    A row without a response has a flat likelihood. See "The latent model" in docs/counts-method.md.
+    """
+
     observed: Bools
     is_normal: bool  # then the sites are the data themselves
     has_unobserved_mean: bool  # whether a region's value has a mean when it has no response
 
-    def take(self, regions: Ints) -> "Likelihood": ...
+    def take(self, regions: Ints) -> "Likelihood":
+        """Of these rows alone."""
 
     def without(self, region: int) -> "Likelihood":
         """With this response missing."""
@@ -53,9 +59,11 @@ class Likelihood(Protocol):
     def sampling_variances(self) -> Floats:
         """Of the observed regions, for the prior."""
 
-    def first_sites(self) -> Normal: ...
+    def first_sites(self) -> Normal:
+        """A start for expectation propagation, as (rows,)."""
 
-    def tilt(self, cavity: Normal) -> Tilted: ...
+    def tilt(self, cavity: Normal) -> Tilted:
+        """The moments of each cavity times the likelihood."""
 
     def value(self, eta: Floats) -> Floats:
         """From eta to the scale that people read."""
@@ -79,4 +87,4 @@ class Likelihood(Protocol):
         """`Deletions.chances`, from cavities of shape (rows,). NaN where not `known`."""
 
     def new_quantile(self, weights: Floats, eta: Normal, probability: float) -> Floats:
-        """Of a new raw value, for a mixture of normal laws of eta."""
+        """Of a new raw value, for a mixture of normal distributions of eta."""

@@ -17,6 +17,11 @@ from ..spectral.network import Network
 
 
 class SpatialEffect:
+    """What C needs of the map alone: its pieces, g = tr(H^+)/(n - pieces), and the ordering.
+
+    See "Pieces" in docs/counts-method.md.
+    """
+
     def __init__(self, laplacian: sparse.csr_array) -> None:
         self.network = Network(laplacian)
         n, self.piece, self.sizes = self.network.size, self.network.piece, self.network.piece_sizes
@@ -73,52 +78,54 @@ class Smoother:
     """S = (W + C^-1/kappa)^-1, phi's covariance given beta, for a batch of W and kappa."""
 
     def __init__(
-        self, field: SpatialEffect, observed: Bools, weights: Floats, kappa: Floats
+        self, effect: SpatialEffect, observed: Bools, weights: Floats, kappa: Floats
     ) -> None:
-        self._field, self._weights, self._kappa = field, weights, kappa
-        live = np.bincount(field.piece, observed) > 0
-        self._blind = ~live[field.piece]  # in a piece with no response, where phi keeps its prior
+        self._effect, self._weights, self._kappa = effect, weights, kappa
+        live = np.bincount(effect.piece, observed) > 0
+        self._blind = ~live[effect.piece]  # in a piece with no response, where phi keeps its prior
         # A = kappa W + H. With u = A^-1 1, S / kappa = A^-1 - u u' / (g m^2 + 1'u) in each piece.
-        mass = kappa[:, None] * weights + self._blind * field.ties
-        self._factors = FrontFactors(field.fronts, mass, np.ones(len(kappa)))
+        mass = kappa[:, None] * weights + self._blind * effect.ties
+        self._factors = FrontFactors(effect.fronts, mass, np.ones(len(kappa)))
         ones = np.broadcast_to(~self._blind[:, None], (*weights.shape, 1))
         self._u = self._factors.solve(ones.astype(float))[..., 0]
-        level = field.g * field.sizes.astype(float) ** 2
-        total = level + field.sums(self._u)
-        self._gain = self._u / total[:, field.piece]
+        level = effect.g * effect.sizes.astype(float) ** 2
+        total = level + effect.sums(self._u)
+        self._gain = self._u / total[:, effect.piece]
         # log |I + kappa C W|
         self.log_determinant: Floats = (
             self._factors.log_determinant
             + np.log(total / level).sum(axis=1)
-            - field.log_tied
-            + live.sum() * field.log_level
+            - effect.log_tied
+            + live.sum() * effect.log_level
         )
         # 1 - S W 1, without the cancellation.
-        self.unexplained_one: Floats = self._gain * field.sizes[field.piece] + self._blind
+        self.unexplained_one: Floats = self._gain * effect.sizes[effect.piece] + self._blind
 
     def times(self, columns: Floats) -> Floats:
         """S times (batch, regions, columns), which must be zero in pieces with no response."""
         solved = self._factors.solve(columns)
-        sums = self._field.sums(solved)
+        sums = self._effect.sums(solved)
         solved -= self._gain[:, :, None] * (
-            sums if sums.shape[1] == 1 else sums[:, self._field.piece]
+            sums if sums.shape[1] == 1 else sums[:, self._effect.piece]
         )
         solved *= self._kappa[:, None, None]
         return solved
 
     def variances(self) -> Floats:
         seen = self._factors.inverse_diagonal() - self._gain * self._u
-        return self._kappa[:, None] * np.where(self._blind, self._field.variances, seen)
+        return self._kappa[:, None] * np.where(self._blind, self._effect.variances, seen)
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """(regions, draws) from N(0, S), for a batch of one: S times a draw from N(0, S^-1)."""
-        field, kappa, blind = self._field, self._kappa[0], self._blind[:, None]
-        links = field.network.noise(rng, size)
-        levels = rng.standard_normal((len(field.sizes), size))[field.piece]
-        noise = (links + levels / (np.sqrt(field.g) * field.sizes[field.piece, None])) / kappa**0.5
+        effect, kappa, blind = self._effect, self._kappa[0], self._blind[:, None]
+        links = effect.network.noise(rng, size)
+        levels = rng.standard_normal((len(effect.sizes), size))[effect.piece]
+        noise = (
+            links + levels / (np.sqrt(effect.g) * effect.sizes[effect.piece, None])
+        ) / kappa**0.5
         noise += np.sqrt(self._weights.T) * rng.standard_normal(noise.shape)
         draws = self.times(np.where(blind, 0, noise)[None])[0]
         if blind.any():
-            prior = field.network.centre(self._factors.solve((links * blind)[None])[0])
-            draws += blind * kappa**0.5 * (prior + np.sqrt(field.g) * levels)
+            prior = effect.network.centre(self._factors.solve((links * blind)[None])[0])
+            draws += blind * kappa**0.5 * (prior + np.sqrt(effect.g) * levels)
         return draws

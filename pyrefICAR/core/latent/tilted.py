@@ -1,4 +1,4 @@
-"""A normal law times a count's likelihood, by quadrature."""
+"""A normal distribution times a count's likelihood, by quadrature."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Rule:
 
 @cache
 def hermite(size: int) -> tuple[Floats, Floats]:
-    """Nodes and weights for the standard normal law."""
+    """Nodes and weights for the standard normal distribution."""
     nodes, weights = hermegauss(size)
     return nodes, weights / weights.sum()
 
@@ -132,7 +132,7 @@ class _Density:
 def _wide_rules(density: _Density, regions: Ints, mode: Floats, sd: Floats) -> Iterator[Rule]:
     """The trapezoid rule in t, with eta = knee + 3 sinh(t).
 
-    With few events the law has a sharp edge at the likelihood's knee, and a long tail beyond it.
+    With few events there is a sharp edge at the likelihood's knee, and a long tail beyond it.
     """
     low, high = density.end(mode, sd, -1), density.end(mode, sd, 1)
     knee = np.clip(density.family.rough_eta(density.y, density.size), low, high)

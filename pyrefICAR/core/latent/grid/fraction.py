@@ -1,8 +1,9 @@
 """I(f), the integral of the working model's likelihood raised to the power f.
 
-With one set of sites, V / c depends on the variances through two numbers that have finite ranges,
-where c = s + middle kappa: the evenness of the noise, log((sigma^2 + most)/(sigma^2 + least)) for
-the sites' variances; and the prior's rho. So one surface serves the whole plane, and its tails.
+With one set of sites and c = s + middle kappa, V / c depends on the variances through two numbers
+that have finite ranges. One is the unevenness of the noise, log((sigma^2 + most)/(sigma^2 + least))
+for the sites' variances. The other is the prior's rho. So one rectangle serves all values of the
+variances, however far out in the tails. See "Selection" in docs/counts-method.md.
 """
 
 from dataclasses import dataclass, replace
@@ -16,26 +17,26 @@ from ...marginal.integrand import Eliminated, eliminate
 from ...runner import Runner
 from ...spectral.rho_axis import Axis
 from ..likelihood import Normal
+from .interpolation import NO_AXIS, Rectangle, axis_for, product, unresolved
 from .model import LatentModel
 from .prior import OwnPrior
 from .sites import regress
-from .surface import NO_AXIS, Surface, axis_for, product, unresolved
 
 _MOST_ROUNDS = 10
 _PATIENCE = 2  # rounds, before the axis of rho is made longer
 _MOST_POINTS = 60_000
-_LEAST_VARIANCE = 1e-8  # of a site, as a share of the total: the evenness needs a finite range
+_LEAST_VARIANCE = 1e-8  # of a site, as a share of the total: the unevenness needs a finite range
 
 
 @dataclass(frozen=True)
-class Plane:
-    """The working model at the nodes of a surface, each quantity scaled by its power of c."""
+class WorkingModel:
+    """z ~ N(X beta, V) at the nodes of a rectangle, each quantity scaled by its power of c."""
 
-    layer: LatentModel
+    model: LatentModel
     sites: Normal
     bounds: tuple[float, float, float]  # of the sites' variances: least, typical and most
     axis: Axis  # of rho
-    surface: Surface
+    rectangle: Rectangle
     gram: Floats
     log_determinant: Floats
     log_weight: Floats  # log of s times the sum of w
@@ -43,7 +44,7 @@ class Plane:
 
     def place(self, log_sigma2: Floats, log_kappa: Floats | None) -> tuple[Floats, ...]:
         """The two coordinates, log s and log c."""
-        prior = self.layer.prior
+        prior = self.model.prior
         least, log_s, most = (np.logaddexp(log_sigma2, log(bound)) for bound in self.bounds)
         if log_kappa is None:
             return most - least, np.zeros(len(log_s)), log_s, log_s
@@ -51,80 +52,82 @@ class Plane:
         return most - least, rho, log_s, np.logaddexp(log_s, log_kappa + log(prior.middle))
 
 
-def first_plane(
-    layer: LatentModel, sites: Normal, total: float, spatial: bool, runner: Runner
-) -> Plane:
+def first_working_model(
+    model: LatentModel, sites: Normal, total: float, spatial: bool, runner: Runner
+) -> WorkingModel:
     """`total` is a typical value of s."""
     floor = _LEAST_VARIANCE * total
     sites = Normal(sites.mean, np.maximum(sites.variance, floor))
-    typical = max(layer.prior.typical, floor)
-    # A few extreme sites bend the surface too little to be worth a longer axis.
-    trimmed = 0.03 if spatial and not layer.family.is_normal else 0
-    least, most = np.quantile(sites.variance[layer.family.observed], [trimmed, 1 - trimmed])
+    typical = max(model.prior.typical, floor)
+    # A few extreme sites bend the interpolant too little to be worth a longer axis.
+    trimmed = 0.03 if spatial and not model.likelihood.is_normal else 0
+    least, most = np.quantile(sites.variance[model.likelihood.observed], [trimmed, 1 - trimmed])
     bounds = min(least, typical / 1.1), typical, max(most, typical * 1.1)
-    digits = -log(layer.tolerance) - (2 if spatial else -4)
+    digits = -log(model.tolerance) - (2 if spatial else -4)
     first = axis_for(0, log(bounds[2] / bounds[0]), digits)
-    second = axis_for(0, layer.prior.axis.length, digits) if spatial else NO_AXIS
-    return _plane(layer, sites, bounds, layer.prior.axis, Surface(first, second), runner)
+    second = axis_for(0, model.prior.axis.length, digits) if spatial else NO_AXIS
+    return _working_model(model, sites, bounds, model.prior.axis, Rectangle(first, second), runner)
 
 
-def _plane(
-    layer: LatentModel,
+def _working_model(
+    model: LatentModel,
     sites: Normal,
     bounds: tuple[float, float, float],
     axis: Axis,
-    surface: Surface,
+    rectangle: Rectangle,
     runner: Runner,
-) -> Plane:
-    (least, typical, most), (evenness, rho) = bounds, surface.nodes
-    spatial = surface.second.size > 1
-    sigma2 = (most - least) / np.expm1(evenness) - least
+) -> WorkingModel:
+    (least, typical, most), (unevenness, rho) = bounds, rectangle.nodes
+    spatial = rectangle.second.size > 1
+    sigma2 = (most - least) / np.expm1(unevenness) - least
     s = sigma2 + typical
     tau = axis.tau(rho) if spatial else np.full(len(s), np.inf)
     kappa = s / tau
-    c = s + layer.prior.middle * kappa
-    sums = regress(layer, sigma2, kappa, sites, runner)
-    across = surface.second.size
+    c = s + model.prior.middle * kappa
+    sums = regress(model, sigma2, kappa, sites, runner)
+    across = rectangle.second.size
     weight = np.repeat([(1 / (value + sites.variance)).sum() for value in sigma2[::across]], across)
-    return Plane(
-        layer,
+    return WorkingModel(
+        model,
         sites,
         bounds,
         axis,
-        surface,
+        rectangle,
         sums.gram * c[:, None, None],
-        sums.log_determinant - (layer.n - 1) * np.log(c),
+        sums.log_determinant - (model.n - 1) * np.log(c),
         np.log(s * weight),
-        layer.prior.own(layer.prior.axis.rho(tau)) if spatial else None,
+        model.prior.own(model.prior.axis.rho(tau)) if spatial else None,
     )
 
 
 @dataclass(frozen=True)
 class Fraction:
-    """A plane with a quadrature rule for one f."""
+    """A quadrature rule for I(f), with the interpolation from the nodes to its points."""
 
-    plane: Plane
+    working: WorkingModel
     f: float
     where: tuple[Floats, Floats]
     basis: Floats
     log_c: Floats
-    log_weights: Floats  # with all that the models share outside the surface
+    log_weights: Floats  # with all that the models share and is not interpolated
     error: float = 0.0  # of the rule
 
     @classmethod
     def at(
-        cls, plane: Plane, f: float, total: Floats, ratio: Floats, log_weights: Floats
+        cls, working: WorkingModel, f: float, total: Floats, ratio: Floats, log_weights: Floats
     ) -> "Fraction":
         """The points are log(sigma^2 + middle kappa) and log(middle kappa / sigma^2)."""
-        prior, n = plane.layer.prior, plane.layer.n
+        prior, n = working.model.prior, working.model.n
         log_sigma2, log_kappa = total, None
-        if plane.own_prior is not None:
+        if working.own_prior is not None:
             log_sigma2 = total - np.logaddexp(0, ratio)
             log_kappa = log_sigma2 + ratio - log(prior.middle)
-        evenness, rho, log_s, log_c = plane.place(log_sigma2, log_kappa)
+        unevenness, rho, log_s, log_c = working.place(log_sigma2, log_kappa)
         shared = prior.log_shared(log_sigma2, log_kappa) + (1 - f) / 2 * log_s
         shared += log_weights - f * (n - 1) / 2 * log_c
-        return cls(plane, f, (evenness, rho), plane.surface.basis(evenness, rho), log_c, shared)
+        return cls(
+            working, f, (unevenness, rho), working.rectangle.basis(unevenness, rho), log_c, shared
+        )
 
     def parts(
         self, columns: Bools, models: Eliminated, in_prior: Eliminated
@@ -133,20 +136,20 @@ class Fraction:
 
         phi is centred with the weights w, so that |X'V^-1 X| is their sum times det G.
         """
-        plane, f = self.plane, self.f
-        kernel = -(f * plane.log_determinant + (1 - f) * plane.log_weight + models.log_det) / 2
-        if plane.own_prior is not None:
-            kernel += plane.own_prior(columns, in_prior)
+        working, f = self.working, self.f
+        kernel = -(f * working.log_determinant + (1 - f) * working.log_weight + models.log_det) / 2
+        if working.own_prior is not None:
+            kernel += working.own_prior(columns, in_prior)
         return kernel, models.log_rss
 
     def parts_of(self, columns: Bools) -> tuple[Floats, Floats]:
-        grams = self.plane.gram, self.plane.layer.prior.gram
+        grams = self.working.gram, self.working.model.prior.gram
         return self.parts(columns, *(eliminate(gram, columns) for gram in grams))
 
     def log_integrand(self, kernel: Floats, log_rss: Floats, slopes: Ints) -> Floats:
         """(2 pi)^((p - nf)/2) f^(-p/2) |V|^(-f/2) |X'V^-1 X|^(-1/2) exp(-f S^2/2) prior."""
         f, p = self.f, slopes + 1
-        constant = (p - self.plane.layer.n * f) / 2 * log(2 * pi) - p / 2 * log(f)
+        constant = (p - self.working.model.n * f) / 2 * log(2 * pi) - p / 2 * log(f)
         own = np.column_stack([kernel, constant, slopes / 2, np.ones(len(p))])
         values = own @ np.vstack(
             [self.basis, np.ones(len(self.log_c)), self.log_c, self.log_weights]
@@ -162,9 +165,10 @@ class Fraction:
         kernel, log_rss = self.parts_of(columns)
         values = self.log_integrand(kernel, log_rss, columns.sum(axis=1))
         weights = np.exp(values - log_sums(values)[:, None])
-        errors = self.plane.surface.errors(kernel, *self.where)
+        errors = self.working.rectangle.errors(kernel, *self.where)
         errors += (
-            self.plane.surface.errors(log_rss, *self.where) * self._half_squares(log_rss)[:, None]
+            self.working.rectangle.errors(log_rss, *self.where)
+            * self._half_squares(log_rss)[:, None]
         )
         return (errors @ weights[:, :, None])[:, :, 0]
 
@@ -175,89 +179,102 @@ class Fraction:
         return np.exp(np.clip(values, -100, 100, out=values), out=values)
 
 
-def serving(
-    plane: Plane, f: float, centre: float, columns: Bools, importance: Floats, runner: Runner
+def refined_fraction(
+    working: WorkingModel,
+    f: float,
+    centre: float,
+    columns: Bools,
+    importance: Floats,
+    runner: Runner,
 ) -> Fraction:
-    """A rule and a surface that are good enough for these models."""
-    tolerance = plane.layer.tolerance
+    """A rule and a rectangle that are good enough for these models."""
+    tolerance = working.model.tolerance
     for attempt in range(_MOST_ROUNDS):
-        fraction = rule_for(plane, f, centre, columns, importance)
+        fraction = rule_for(working, f, centre, columns, importance)
         rough = importance @ fraction.errors(columns)
         if not np.isfinite(rough).all() or fraction.error > tolerance:
             break
         if rough.max() <= 2 * tolerance:
             return fraction
-        excess, axis = rough / (2 * tolerance), plane.axis
-        if attempt >= _PATIENCE and excess[1] > 1 and axis == plane.layer.prior.axis:
-            axis = _widest_axis(plane)
-            surface = Surface(plane.surface.first, axis_for(0, axis.length, -log(tolerance) - 2))
+        excess, axis = rough / (2 * tolerance), working.axis
+        if attempt >= _PATIENCE and excess[1] > 1 and axis == working.model.prior.axis:
+            axis = _widest_axis(working)
+            rectangle = Rectangle(
+                working.rectangle.first, axis_for(0, axis.length, -log(tolerance) - 2)
+            )
         else:
-            surface = plane.surface.finer(excess)
-        plane = _plane(plane.layer, plane.sites, plane.bounds, axis, surface, runner)
+            rectangle = working.rectangle.finer(excess)
+        working = _working_model(
+            working.model, working.sites, working.bounds, axis, rectangle, runner
+        )
     raise unresolved()
 
 
-def _widest_axis(plane: Plane) -> Axis:
+def _widest_axis(working: WorkingModel) -> Axis:
     """V is singular at tau = -s lambda / (sigma^2 + d), for C's eigenvalues lambda.
 
     With very unequal d that is close to the ends of the prior's axis, and interpolation stalls.
     This longer axis keeps all such points at a distance of pi.
     """
-    least, typical, most = plane.bounds
-    return Axis(plane.axis.low * least / typical, plane.axis.high * most / typical)
+    least, typical, most = working.bounds
+    return Axis(working.axis.low * least / typical, working.axis.high * most / typical)
 
 
-def rule_for(plane: Plane, f: float, centre: float, columns: Bools, importance: Floats) -> Fraction:
+def rule_for(
+    working: WorkingModel, f: float, centre: float, columns: Bools, importance: Floats
+) -> Fraction:
     """The trapezoid rule in t, where each variable is its centre + scale sinh(t).
 
     It covers all these models, and is refined for the important ones. `centre` is a guess of the
     log total variance.
     """
-    layer, spatial = plane.layer, plane.own_prior is not None
-    slopes, drop = columns.sum(axis=1), 4 - log(layer.tolerance)
-    parts = Fraction.at(plane, f, *np.zeros((3, 1))).parts_of(columns)
+    model, spatial = working.model, working.own_prior is not None
+    slopes, drop = columns.sum(axis=1), 4 - log(model.tolerance)
+    parts = Fraction.at(working, f, *np.zeros((3, 1))).parts_of(columns)
     # The density falls as the total variance to the power (nf - p)/2.
-    reaches = [(drop + 3, 10 + 2 * drop / (layer.n * f - layer.width - 1))]
-    reaches.append((drop + layer.prior.axis.length,) * 2 if spatial else (0, 0))
+    reaches = [(drop + 3, 10 + 2 * drop / (model.n * f - model.width - 1))]
+    reaches.append((drop + model.prior.axis.length,) * 2 if spatial else (0, 0))
 
-    def evaluate(maps: list[_Map]) -> tuple[Fraction, Floats]:
-        (x, along), (y, across) = (each.rule() for each in maps)
-        fraction = Fraction.at(plane, f, *product(x, y), np.add.outer(along, across).ravel())
+    def evaluate(rules: list[_SinhRule]) -> tuple[Fraction, Floats]:
+        (x, along), (y, across) = (each.rule() for each in rules)
+        fraction = Fraction.at(working, f, *product(x, y), np.add.outer(along, across).ravel())
         return fraction, fraction.log_integrand(*parts, slopes).reshape(len(slopes), len(x), -1)
 
-    maps = [_Map(centre, 1.5, *reaches[0], 0.4), _Map(0, 2, *reaches[1], 0.4)]
+    rules = [_SinhRule(centre, 1.5, *reaches[0], 0.4), _SinhRule(0, 2, *reaches[1], 0.4)]
     for _ in range(8):
-        values = evaluate(maps)[1]
+        values = evaluate(rules)[1]
         fitted = [
-            each.fitted(log_sums(np.moveaxis(values, 2 - j, 2))) for j, each in enumerate(maps)
+            each.fitted(log_sums(np.moveaxis(values, 2 - j, 2))) for j, each in enumerate(rules)
         ]
-        settled = all(new.scale > 0.7 * old.scale for new, old in zip(fitted, maps, strict=True))
-        maps = fitted
-        if settled:
+        converged = all(new.scale > 0.7 * old.scale for new, old in zip(fitted, rules, strict=True))
+        rules = fitted
+        if converged:
             break
     while True:
-        fraction, values = evaluate(maps)
+        fraction, values = evaluate(rules)
         whole = log_sums(values.reshape(len(values), -1))
         halves = values[:, ::2], values[:, :, ::2]
         gaps = [np.abs(log_sums(h.reshape(len(h), -1)) + log(2) - whole) for h in halves]
         # Halving the step about squares the error.
         errors = np.array([importance @ gaps[0] ** 2, importance @ gaps[1] ** 2 if spatial else 0])
-        coarse = errors > layer.tolerance / 10
+        coarse = errors > model.tolerance / 10
         if not coarse.any() or values[0].size > (_MOST_POINTS if f < 1 else 1500):
             break
-        maps = [
-            replace(m, step=0.7 * m.step) if c else m for m, c in zip(maps, coarse, strict=True)
+        rules = [
+            replace(m, step=0.7 * m.step) if c else m for m, c in zip(rules, coarse, strict=True)
         ]
     # Points where no model has weight only cost time.
     shares = values.reshape(len(values), -1) - whole[:, None]
-    used = shares.max(axis=0) > log(layer.tolerance / shares.shape[1]) - 8 if f < 1 else slice(None)
+    used = shares.max(axis=0) > log(model.tolerance / shares.shape[1]) - 8 if f < 1 else slice(None)
     where = fraction.where[0][used], fraction.where[1][used]
     kept = fraction.basis[:, used], fraction.log_c[used], fraction.log_weights[used]
-    return Fraction(plane, f, where, *kept, float(errors.sum()))
+    return Fraction(working, f, where, *kept, float(errors.sum()))
 
 
 @dataclass(frozen=True)
-class _Map:
+class _SinhRule:
+    """The trapezoid rule in t, for a variable that is centre + scale sinh(t)."""
+
     centre: float
     scale: float
     below: float  # how far it reaches
@@ -272,7 +289,7 @@ class _Map:
         t = self.step * np.arange(-ceil(ends[0]), ceil(ends[1]) + 1)
         return self.centre + self.scale * np.sinh(t), np.log(self.step * self.scale * np.cosh(t))
 
-    def fitted(self, log_masses: Floats) -> "_Map":
+    def fitted(self, log_masses: Floats) -> "_SinhRule":
         """Centred and scaled to cover the middle halves of these models' masses."""
         if not self.above:
             return self

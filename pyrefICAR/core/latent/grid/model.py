@@ -1,4 +1,4 @@
-"""The latent layer: eta = offset + X beta + phi + epsilon, beneath a family's likelihood."""
+"""The latent Gaussian model beneath a likelihood: eta = offset + X beta + phi + epsilon."""
 
 from dataclasses import dataclass, replace
 
@@ -19,8 +19,14 @@ _TOLERANCE_FOR_COUNTS, _TOLERANCE_FOR_NORMAL = 5e-3, 2e-6
 
 @dataclass(frozen=True)
 class LatentModel:
-    family: Likelihood
-    field: SpatialEffect
+    """The data and the prior, with Cov(phi + epsilon) = sigma^2 I + kappa C.
+
+    Arrays run over all the map's regions, observed or not, and `covariates` is (regions, width).
+    See "The latent model" in docs/counts-method.md.
+    """
+
+    likelihood: Likelihood
+    effect: SpatialEffect
     prior: VariancePrior
     covariates: Floats  # centred and scaled over the observed regions
     means: Floats
@@ -31,29 +37,29 @@ class LatentModel:
     @classmethod
     def of(
         cls,
-        family: Likelihood,
-        field: SpatialEffect,
+        likelihood: Likelihood,
+        effect: SpatialEffect,
         covariates: Floats,
         offset: Floats,
         spectral: tuple[Solver, Floats, KffPrior | None],
         runner: Runner,
     ) -> "LatentModel":
         """`spectral` is the Gaussian analysis's solver, its columns, and its KFF prior."""
-        (solver, columns, kff), observed = spectral, family.observed
-        values = family.first_sites().mean - offset
+        (solver, columns, kff), observed = spectral, likelihood.observed
+        values = likelihood.first_sites().mean - offset
         with single_threaded_blas():
-            spectrum = solver.spectrum(columns, runner, 0 if family.is_normal else -2)
-        prior = VariancePrior(spectrum, float(np.median(family.sampling_variances())), kff)
+            spectrum = solver.spectrum(columns, runner, 0 if likelihood.is_normal else -2)
+        prior = VariancePrior(spectrum, float(np.median(likelihood.sampling_variances())), kff)
         means = covariates[observed].mean(axis=0)
         scales = np.abs(covariates[observed] - means).max(axis=0)
         level = float(np.median(values[observed]))
         return cls(
-            family, field, prior, (covariates - means) / scales, means, scales, level, offset
+            likelihood, effect, prior, (covariates - means) / scales, means, scales, level, offset
         )
 
     @property
     def n(self) -> int:
-        return int(self.family.observed.sum())
+        return int(self.likelihood.observed.sum())
 
     @property
     def width(self) -> int:
@@ -61,11 +67,11 @@ class LatentModel:
 
     @property
     def tolerance(self) -> float:
-        return _TOLERANCE_FOR_NORMAL if self.family.is_normal else _TOLERANCE_FOR_COUNTS
+        return _TOLERANCE_FOR_NORMAL if self.likelihood.is_normal else _TOLERANCE_FOR_COUNTS
 
     def tail(self, width: int) -> int:
         """With so many slopes, a coefficient's posterior has Student's tail of this freedom."""
-        return int(self.family.informative().sum()) - width - 1
+        return int(self.likelihood.informative().sum()) - width - 1
 
     def standard_rows(self, rows: Floats, columns: Bools) -> Floats:
         """From weights on (intercept, slopes) to ones on (level, standardised slopes)."""
@@ -74,7 +80,7 @@ class LatentModel:
 
     def without(self, region: int) -> "LatentModel":
         """With one response missing, and the same prior."""
-        return replace(self, family=self.family.without(region))
+        return replace(self, likelihood=self.likelihood.without(region))
 
     def restricted(self, columns: Bools) -> "LatentModel":
         """With some of the covariates, for its sites. The prior still expects all of them."""
@@ -82,4 +88,4 @@ class LatentModel:
         return replace(self, covariates=kept[0], means=kept[1], scales=kept[2])
 
     def batches(self, size: int) -> list[Ints]:
-        return batches(self.field.fronts, size, cores())
+        return batches(self.effect.fronts, size, cores())

@@ -1,4 +1,7 @@
-"""Every subset of the covariates, for counts or known errors."""
+"""Every subset of the covariates, for counts or known errors.
+
+See "All models" in docs/counts-method.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,18 +10,19 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...distributions.mixtures import Mixture
+from ...marginal.evidence import Marginals
+from ...marginal.integrand import Eliminated
 from ...runner import Runner, single_threaded_blas
 from ...subsets.models import Models, ModelSpace, Outcome
 from ...subsets.search import explore
-from . import fraction
-from . import integral as grid
+from .coefficients import CentralFit, Departures, coefficient_mixture
+from .fraction import Fraction, WorkingModel, first_working_model, refined_fraction, rule_for
+from .integral import Grid, first_grid, refined_grid
+from .interpolation import unresolved
 from .mode import find_mode
 from .model import LatentModel
-from .own_sites import with_own_sites
-from .posterior import Mixing, coefficient_laws
-from .scorer import Integrals, LatentScorer
-from .surface import unresolved
-from .working_model import Anchor, Departures
+from .refinement import with_own_sites
+from .variances import VariancePoints
 
 _MOST_CHECKED = 48  # models
 _MOST_ROUNDS = 6
@@ -29,30 +33,90 @@ _MOST_KEPT = 10**7  # numbers
 class _Kind:
     """The models with the spatial effect, or those without it."""
 
-    grid: grid.Grid
-    anchor: Anchor
-    plane: fraction.Plane
+    grid: Grid
+    central: CentralFit
+    working: WorkingModel
+
+
+@dataclass(frozen=True)
+class Integrals:
+    """log I(1) - log I(b), for the models with the spatial effect or for those without it."""
+
+    grid: Grid
+    fraction: Fraction
+    whole: Fraction  # the working model at f = 1
+    gap: float  # from its integral to the true I(1), for the full model
+
+    def log_marginals(
+        self, columns: Bools, on_grid: Eliminated, in_working: Eliminated, in_prior: Eliminated
+    ) -> Floats:
+        values, beyond = self.grid.log_integral(self.grid.kernel(columns, on_grid, in_prior))
+        # A model that fits far worse than the best has its variances outside the grid. It has no
+        # probability, and the working model gives its log marginal roughly.
+        cut = self.grid.is_cut(beyond)
+        if cut.any():
+            parts = self.whole.parts(columns[cut], _rows(in_working, cut), _rows(in_prior, cut))
+            rough = self.whole.log_integral(*parts, in_working.slopes[cut]) + self.gap
+            values[cut] = np.maximum(values[cut], rough)
+        parts = self.fraction.parts(columns, in_working, in_prior)
+        return values - self.fraction.log_integral(*parts, in_working.slopes)
+
+
+class LatentScorer:
+    """Scores batches of models, from one elimination of all the Gram matrices."""
+
+    def __init__(self, independent: Integrals, spatial: Integrals) -> None:
+        self._kinds, prior = (independent, spatial), spatial.grid.model.prior
+        grams = [prior.gram]
+        for kind in self._kinds:
+            grams += [kind.grid.nodes.sums.gram, kind.fraction.working.gram]
+        self.gram = np.concatenate(grams)
+        self.is_slow = prior.kff is not None
+        self._ends = np.cumsum([0, *map(len, grams)])
+
+    def for_many(self) -> "LatentScorer":
+        return self
+
+    def marginals(self, models: Eliminated, columns: Bools) -> Marginals:
+        """Errors are measured afterwards, on the models that turn out to matter."""
+        in_prior, *parts = (
+            Eliminated(models.log_det[:, start:stop], models.log_rss[:, start:stop], models.slopes)
+            for start, stop in zip(self._ends[:-1], self._ends[1:], strict=True)
+        )
+        values = [
+            kind.log_marginals(columns, parts[2 * j], parts[2 * j + 1], in_prior)
+            for j, kind in enumerate(self._kinds)
+        ]
+        return Marginals(np.column_stack(values), 0.0)
+
+
+def _rows(models: Eliminated, rows: Bools) -> Eliminated:
+    return Eliminated(models.log_det[rows], models.log_rss[rows], models.slopes[rows])
 
 
 @dataclass(frozen=True)
 class LatentModels:
-    layer: LatentModel
+    """The `ModelSet`. At each node of the variances, all models share the full model's sites."""
+
+    model: LatentModel
     kinds: tuple[_Kind, ...]  # independent, then spatial
 
     @classmethod
-    def of(cls, layer: LatentModel, runner: Runner) -> "LatentModels":
+    def of(cls, model: LatentModel, runner: Runner) -> "LatentModels":
         with single_threaded_blas():
-            plain = find_mode(layer, False)
-            modes = plain, find_mode(layer, True, plain)
-            grids = [grid.first_grid(layer, mode, runner) for mode in modes]
-            anchors = [Anchor.of(each) for each in grids]
-            sites, total = anchors[1].sites, anchors[1].total + layer.prior.typical
-            planes = [fraction.first_plane(layer, sites, total, g.spatial, runner) for g in grids]
-        return cls(layer, tuple(map(_Kind, grids, anchors, planes)))
+            plain = find_mode(model, False)
+            modes = plain, find_mode(model, True, plain)
+            grids = [first_grid(model, mode, runner) for mode in modes]
+            centrals = [CentralFit.of(each) for each in grids]
+            sites, total = centrals[1].sites, centrals[1].total + model.prior.typical
+            working_models = [
+                first_working_model(model, sites, total, g.spatial, runner) for g in grids
+            ]
+        return cls(model, tuple(map(_Kind, grids, centrals, working_models)))
 
     @property
     def n(self) -> int:
-        return self.layer.n
+        return self.model.n
 
     def weigh(
         self, space: ModelSpace, b: float, search: str, seed: int | None, runner: Runner
@@ -67,11 +131,11 @@ class LatentModels:
                 outcome = explore(LatentScorer(*integrals), space, search, seed, runner)
                 wanted = _leading(outcome.models, space)
                 errors = [_error(own, *some) for own, some in zip(integrals, wanted, strict=True)]
-                if max(errors) <= 10 * self.layer.tolerance:
+                if max(errors) <= 10 * self.model.tolerance:
                     outcome = replace(outcome, error=sum(errors))
                     grids = [own.grid for own in integrals]
                     return with_own_sites(outcome, space, grids, runner), models
-                for j in np.flatnonzero(np.array(errors) > 10 * self.layer.tolerance):
+                for j in np.flatnonzero(np.array(errors) > 10 * self.model.tolerance):
                     integrals[j] = _integrals(models.kinds[j], b, ends, *wanted[j], runner)
                 models = self._on(integrals)
         raise unresolved()
@@ -80,21 +144,21 @@ class LatentModels:
         kind = self.kinds[spatial]
         key = columns.tobytes(), spatial
         parts = self._kept.get(key) or (
-            Mixing.of(kind.grid, columns),
-            kind.anchor.departures(columns),
+            VariancePoints.of(kind.grid, columns),
+            kind.central.departures(columns),
         )
-        if len(self._kept) * self.n * (self.layer.width + 2) < _MOST_KEPT:
+        if len(self._kept) * self.n * (self.model.width + 2) < _MOST_KEPT:
             self._kept[key] = parts
-        return coefficient_laws(kind.grid, columns, *parts, rows)
+        return coefficient_mixture(kind.grid, columns, *parts, rows)
 
     @cached_property
-    def _kept(self) -> dict[tuple[bytes, bool], tuple[Mixing, Departures]]:
+    def _kept(self) -> dict[tuple[bytes, bool], tuple[VariancePoints, Departures]]:
         """Coefficients, effects and curves all average over the same models."""
         return {}
 
     def _on(self, integrals: list[Integrals]) -> "LatentModels":
         kinds = [
-            _Kind(own.grid, kind.anchor, own.fraction.plane)
+            _Kind(own.grid, kind.central, own.fraction.working)
             for own, kind in zip(integrals, self.kinds, strict=True)
         ]
         return replace(self, kinds=tuple(kinds))
@@ -118,13 +182,13 @@ def _integrals(
     kind: _Kind, b: float, ends: Bools, columns: Bools, importance: Floats, runner: Runner
 ) -> Integrals:
     """`ends` are the full and the least model, between which the rules must reach."""
-    own = grid.serving(kind.grid, columns, importance, runner)
-    centre = float(np.log(kind.anchor.total))
+    own = refined_grid(kind.grid, columns, importance, runner)
+    centre = float(np.log(kind.central.total))
     probes, weights = np.vstack([ends, columns]), np.r_[0.3, 0.01, importance]
-    part = fraction.serving(kind.plane, b, centre, probes, weights, runner)
-    whole = fraction.rule_for(part.plane, 1.0, centre, ends, np.ones(2))
-    working = whole.log_integral(*whole.parts_of(ends[:1]), ends[:1].sum(axis=1))
-    gap = own.log_integral(own.kernel_of(ends[:1]))[0] - working
+    part = refined_fraction(kind.working, b, centre, probes, weights, runner)
+    whole = rule_for(part.working, 1.0, centre, ends, np.ones(2))
+    rough = whole.log_integral(*whole.parts_of(ends[:1]), ends[:1].sum(axis=1))
+    gap = own.log_integral(own.kernel_of(ends[:1]))[0] - rough
     return Integrals(own, part, whole, float(gap[0]))
 
 

@@ -18,6 +18,13 @@ OwnPrior = Callable[[Bools, Eliminated], Floats]
 
 
 class VariancePrior:
+    """The density (sigma^2 / s) tau pi(tau), split into a shared part and each model's own.
+
+    `typical` is d. `middle` is the geometric mean of C's eigenvalues, so sigma^2 + middle kappa is
+    a region's typical total variance. rho is the Gaussian analysis's coordinate for tau, on which
+    pi is smooth and the range is finite. See "Prior" in docs/counts-method.md.
+    """
+
     def __init__(self, spectrum: Spectrum, typical: float, kff: KffPrior | None) -> None:
         """The spectrum is that of the Gaussian analysis. Its last column plays no part."""
         self._integrand, self.kff = Integrand(spectrum, 1e-7), kff

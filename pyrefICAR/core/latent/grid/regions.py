@@ -1,57 +1,55 @@
-"""Each region's posterior: its tilted laws, mixed over the variances."""
+"""Region by region: fitted values, leaving one out, and what the checks read.
+
+See "Fitting" and "Prediction" in docs/counts-method.md.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Bools, Columns, Floats, Ints
-from ...distributions.skewed import SkewMixture
-from ...interface import Change
-from ...runner import Runner, cores
-from ..likelihood import Normal
-from .integral import Grid
-from .model import LatentModel
-from .posterior import Mixing
-from .sites import Sweep, last_sweeps
-from .working_model import Departures
+from ...arrays import Bools, Columns, Floats
+from ...interface import Change, Deletions
+from ...runner import SERIAL, Runner
+from ..fitted import FittedValues, Shift
+from ..leave_one_out import leave_one_out_table, predict_left_out, weights_without
+from ..likelihood import Normal, Tilted
+from .coefficients import CentralFit, Departures
+from .integral import Grid, first_grid
+from .mode import find_mode
+from .regression import FullRegression
+from .sites import FullSweep, last_sweeps
+from .variances import VariancePoints
 
-_CHUNK = 2**15  # points times regions
-_COLUMNS = "fitted", "sd", "lower", "upper", "new_lower", "new_upper"
+_LEAST_UNEXPLAINED = 1e-7  # 1 - leverage, of a region that the others can predict
+_EXTRA_POINTS = 3  # on each axis, since leaving a region out moves the variances' posterior
+_FARTHEST = 20.0  # mean squared ratio of the posteriors without and with it: a shift of 1.7 sd
 
 
 @dataclass(frozen=True)
 class Regions:
-    """Arrays are (the mixing's points, regions).
+    """The regions' posteriors, mixed over some values of the variances."""
 
-    What is predicted is slope * eta + rest, where eta has the tilted law and the rest is
-    independent of it. That is eta itself, unless the covariates were changed.
-    """
-
-    layer: LatentModel
-    weights: Floats
-    cavity: Normal
-    log_normaliser: Floats
+    fitted: FittedValues
+    log_normaliser: Floats  # (points, regions)
     predictable: Bools  # from the other regions
-    spatial_effect: Floats
-    law: SkewMixture
-    slope: Floats
-    rest: Normal
+    spatial_effect: Floats  # its posterior mean
 
     @classmethod
     def of(
         cls,
         grid: Grid,
-        mixing: Mixing,
+        points: VariancePoints,
         runner: Runner,
         change: tuple[Change, Departures] | None = None,
     ) -> "Regions":
-        layer = grid.layer
-        moved = None if change is None else change[0].covariates / layer.scales
+        """With `change`, eta is shifted by the change in the offset and in X beta."""
+        model = grid.model
+        moved = None if change is None else change[0].covariates / model.scales
 
-        def keep(sweep: Sweep) -> list[Floats]:
-            given, tilted = sweep.conditional, sweep.tilted
-            linear = given.mean[:, :1] + given.mean[:, 1:] @ layer.covariates.T + layer.offset
-            phi = sweep.regional.sites.mean - given.residual - linear
+        def keep(sweep: FullSweep) -> list[Floats]:
+            given, tilted = sweep.gaussian.conditional, sweep.tilted
+            linear = given.mean[:, :1] + given.mean[:, 1:] @ model.covariates.T + model.offset
+            phi = sweep.sites.mean - given.residual - linear
             kept = [given.cavity.mean, given.cavity.variance, given.unexplained, phi]
             kept += [tilted.log_normaliser, tilted.mean, tilted.variance, tilted.third]
             if moved is not None:
@@ -61,85 +59,73 @@ class Regions:
                 kept.append((loadings * given.pull).sum(axis=2))
             return kept
 
-        where = mixing.first, mixing.second
-        kept = last_sweeps(layer, *grid.variances(*where), grid.sites_near(*where), keep, runner)[0]
-        cavity, (unexplained, phi, log_normaliser, mean, variance, third) = (
-            Normal(*kept[:2]),
-            kept[2:8],
+        where = points.first, points.second
+        kept, sites = last_sweeps(
+            model, *grid.variances(*where), grid.sites_near(*where), keep, runner
         )
-        slope, zero = np.broadcast_to(1.0, mean.shape), np.broadcast_to(0.0, mean.shape)
-        rest = Normal(zero, zero)
+        cavity, (unexplained, phi) = Normal(*kept[:2]), kept[2:4]
+        tilted, shift = Tilted(kept[4], kept[5], kept[6], kept[7], sites), None
         if change is not None and moved is not None:
-            added, added_variance, along = kept[8:]
-            slope = 1 + along
-            rest = Normal(
-                added + change[0].offset - along * mean,
-                np.maximum(added_variance - along**2 * variance, 0),
-            )
-            rows = np.column_stack([np.zeros(len(moved)), moved])
-            third = (slope**3 - along**3) * third + change[1].skewness_of_many(
-                rows
-            ) * added_variance**1.5
-            mean, variance = slope * mean + rest.mean, slope**2 * variance + rest.variance
-        skewness = third / np.maximum(variance**1.5, 1e-300)
+            skewness = change[1].skewness_of_many(np.column_stack([np.zeros(len(moved)), moved]))
+            shift = Shift(kept[8] + change[0].offset, kept[9], kept[10], skewness)
         return cls(
-            layer,
-            mixing.weights,
-            cavity,
-            log_normaliser,
-            unexplained.max(axis=0) > 1e-7,
-            mixing.weights @ phi if grid.spatial else np.zeros(phi.shape[1]),
-            SkewMixture.of(mixing.weights, mean, variance, skewness),
-            slope,
-            rest,
+            FittedValues.of(model.likelihood, points.weights, cavity, tilted, shift),
+            tilted.log_normaliser,
+            unexplained.max(axis=0) > _LEAST_UNEXPLAINED,
+            points.weights @ phi if grid.spatial else np.zeros(phi.shape[1]),
         )
 
-    def table(self, level: float, link: bool, runner: Runner) -> Columns:
-        family, tails = self.layer.family, ((1 - level) / 2, (1 + level) / 2)
-        heavy = self.layer.tail(self.layer.width) <= 2
 
-        def summarise(rows: Ints) -> Floats:
-            own, law = family.take(rows), self.law[rows[0] : rows[-1] + 1]
-            limits, new = (
-                np.array([law.quantile(tail) for tail in tails]),
-                np.full((2, len(rows)), np.nan),
-            )
-            if (missing := np.flatnonzero(~own.observed)).size:
-                eta = Normal(law.location[:, missing], law.scale[:, missing] ** 2)
-                new[:, missing] = [
-                    own.take(missing).new_quantile(self.weights, eta, p) for p in tails
-                ]
-            if link or own.is_normal:
-                # Without a likelihood to hold it on both sides, eta has Student's tail.
-                sd = np.where(heavy & ~own.informative(), np.inf, law.sd())
-                return np.vstack([law.mean(), sd, limits, own.link(new)])
-            means, variances = own.value_moments(
-                self.cavity[:, rows], self.slope[:, rows], self.rest[:, rows]
-            )
-            mean = self.weights @ means
-            sd = np.sqrt(self.weights @ (variances + (means - mean) ** 2))
-            if missing.size and not own.has_unobserved_mean:
-                median = SkewMixture.of(
-                    self.weights, eta.mean, eta.variance, law.skewness[:, missing]
-                ).quantile(0.5)
-                mean[missing], sd[missing] = own.value(median), np.inf
-            return np.vstack([mean, sd, own.value(limits), new])
+def leave_one_out(grid: Grid, runner: Runner) -> Columns:
+    """The columns of `Fit.leave_one_out`. A region that moves the variances far is refitted."""
+    model, likelihood = grid.model, grid.model.likelihood
+    regions = _on_more_points(grid, runner)
+    weights = weights_without(regions.fitted.weights, regions.log_normaliser)
+    predictions = predict_left_out(likelihood, weights, regions.fitted.cavity, runner)
+    known = likelihood.observed & regions.predictable
+    if model.tail(model.width) < 2:  # then the posterior needs every informative region
+        known &= ~likelihood.informative()
 
-        values = np.hstack(list(runner.map_here(summarise, self.chunks(), "Regions", cores())))
-        raw = family.raw_values()
-        return {
-            "observed": family.link(raw) if link else raw,
-            **dict(zip(_COLUMNS[:4], values[:4], strict=True)),
-            "spatial_effect": self.spatial_effect,
-            **dict(zip(_COLUMNS[4:], values[4:], strict=True)),
-        }
+    def refit(region: int) -> Floats:
+        without = model.without(region)
+        rest = first_grid(without, find_mode(without, grid.spatial), SERIAL)
+        others, own = _on_more_points(rest, SERIAL).fitted, np.array([region])
+        shares, cavity = others.weights[:, None], others.cavity[:, own]
+        row = predict_left_out(likelihood.take(own), shares, cavity, SERIAL)[:, 0]
+        # Its density comes from the far tail of the variances, so take p(y) / p(the others).
+        row[2] = _log_evidence(grid) - _log_evidence(rest)
+        return row
 
-    def exceedance(self, threshold: float) -> Floats:
-        cut = float(self.layer.family.link(np.array(threshold)))
-        if np.isinf(cut):
-            return np.full(len(self.spatial_effect), float(cut < 0))
-        return np.clip(self.law.mirrored().cdf(-cut), 0, 1)
+    far = np.flatnonzero(known & ((1 / regions.fitted.weights) @ weights**2 > _FARTHEST))
+    for region, row in zip(far, runner.map_here(refit, far.tolist(), "Refitting"), strict=True):
+        predictions[:, region] = row
+    return leave_one_out_table(likelihood, predictions, known)
 
-    def chunks(self) -> list[Ints]:
-        size = len(self.spatial_effect)
-        return np.array_split(np.arange(size), min(1 + self.cavity.mean.size // _CHUNK, size))
+
+def _log_evidence(grid: Grid) -> float:
+    return float(grid.log_integral(grid.kernel_of(np.ones((1, grid.model.width), bool)))[0][0])
+
+
+def _on_more_points(grid: Grid, runner: Runner) -> Regions:
+    return Regions.of(
+        grid, VariancePoints.of(grid, np.ones(grid.model.width, bool), _EXTRA_POINTS), runner
+    )
+
+
+def deletions(central: CentralFit) -> Deletions:
+    """From the cavities, with the variances fixed at their central values."""
+    model, variances = central.model, np.array([[central.sigma2], [central.kappa]])
+    regression = FullRegression(model, variances[0], variances[1], central.sites)
+    given, observed = regression.conditional, model.likelihood.observed
+    unexplained, root = given.unexplained[0], given.root[0, 1:]
+    known = observed & (unexplained > _LEAST_UNEXPLAINED)
+    per_sd = np.where(observed, np.sqrt(regression.weights[0] / unexplained), np.nan)
+    sds = np.linalg.norm(root, axis=1)
+    return Deletions(
+        model.offset + model.covariates @ given.mean[0, 1:],
+        np.where(known, given.cavity.mean[0], np.nan),
+        np.where(known, per_sd * given.residual[0], np.nan),
+        given.mean[0, 1:] / sds,
+        given.loadings[0] @ root.T / sds * per_sd[:, None],
+        model.likelihood.chances(given.cavity[0], known),
+    )

@@ -60,6 +60,7 @@ class Regional:
         return Regional(*(field[rows] for field in vars(self).values()))
 
     def given(self, sums: Sums, columns: Bools) -> "Conditional":
+        """The posterior, with its cavities, of the model that has these columns."""
         mean, root = sums.coefficients(columns)
         left = self.left[:, :, :-1] if columns.all() else self.left[:, :, np.flatnonzero(columns)]
         residual = self.left[:, :, -1] - (left @ mean[:, 1:, None])[:, :, 0]
@@ -96,21 +97,29 @@ class Conditional:
 
 
 class Regression:
-    def __init__(self, layer: LatentModel, sigma2: Floats, kappa: Floats, sites: Normal) -> None:
-        observed, shape = layer.family.observed, (len(sigma2), len(layer.offset))
+    """z ~ N(X beta, V) with phi and the intercept integrated out, from one sparse factorisation.
+
+    V^-1 = W - W S W, for W = diag(w) and the `Smoother` S. `sigma2` and `kappa` are (batch,), and
+    the sites are (batch, regions) or (regions,). See "Sparse algebra" in docs/counts-method.md.
+    """
+
+    def __init__(self, model: LatentModel, sigma2: Floats, kappa: Floats, sites: Normal) -> None:
+        observed, shape = model.likelihood.observed, (len(sigma2), len(model.offset))
         self.sigma2 = sigma2[:, None]
         self.sites = Normal(
             *(np.broadcast_to(part, shape) for part in (sites.mean, sites.variance))
         )
         self.weights = w = 1 / (self.sigma2 + self.sites.variance)
-        self.smoother = Smoother(layer.field, observed, w, kappa) if kappa.any() else Independent(w)
+        self.smoother = (
+            Smoother(model.effect, observed, w, kappa) if kappa.any() else Independent(w)
+        )
 
-        columns = np.empty((*shape, layer.width + 1))
-        columns[:, :, :-1] = layer.covariates
-        columns[:, :, -1] = self.sites.mean - layer.offset - layer.level
+        columns = np.empty((*shape, model.width + 1))
+        columns[:, :, :-1] = model.covariates
+        columns[:, :, -1] = self.sites.mean - model.offset - model.level
         # V^-1 = W - W S W. One more column gives phi's covariance with its own mean.
-        averager = observed / layer.n
-        weighted = np.empty((*shape, layer.width + 2))
+        averager = observed / model.n
+        weighted = np.empty((*shape, model.width + 2))
         np.multiply(columns, w[:, :, None], out=weighted[:, :, :-1])
         weighted[:, :, -1] = averager
         smoothed = self.smoother.times(weighted)
@@ -122,7 +131,7 @@ class Regression:
         one_mean = self._one @ averager
         self._with_level = smoothed[:, :, -1] + self._one * (one_mean / self._information)[:, None]
         level_row = averager @ self._left
-        level_row[:, -1] = layer.level + columns[:, :, -1] @ averager - level_row[:, -1]
+        level_row[:, -1] = model.level + columns[:, :, -1] @ averager - level_row[:, -1]
         log_noise = -np.log(w[:, observed]).sum(axis=1)
         self.sums = Sums(
             (gram + gram.swapaxes(1, 2)) / 2,
@@ -132,6 +141,7 @@ class Regression:
         )
 
     def regional(self) -> Regional:
+        """The sums region by region. This costs the diagonal of the inverse."""
         variance = self.smoother.variances() + self._one**2 / self._information[:, None]
         return Regional(
             self.sigma2, self.sites, self.weights, self._left, variance, self._with_level
@@ -157,3 +167,13 @@ class Regression:
         left = columns - smoothed
         left -= self._one[:, :, None] * (intercepts / self._information[:, None, None])
         return left
+
+
+class FullRegression(Regression):
+    """With all the covariates, and the cavities that expectation propagation needs."""
+
+    def __init__(self, model: LatentModel, sigma2: Floats, kappa: Floats, sites: Normal) -> None:
+        super().__init__(model, sigma2, kappa, sites)
+        self.by_region = self.regional()
+        self.conditional = self.by_region.given(self.sums, np.ones(model.width, bool))
+        self.cavity = self.conditional.cavity

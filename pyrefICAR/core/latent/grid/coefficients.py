@@ -1,7 +1,7 @@
-"""The full model at the posterior means of log s and log kappa, kept region by region.
+"""A model's coefficients: nearly normal given the variances, and mixed over them.
 
-Its sites make the working model. It also shows, for any subset of the covariates and without a
-new factorisation, how that model's coefficients depart from a normal law.
+Their departure from a normal distribution is found at one central value of the variances. See
+"Fitting" in docs/counts-method.md.
 """
 
 from collections.abc import Iterator
@@ -10,18 +10,25 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...distributions.skewed import SkewMixture
 from ...runner import SERIAL
 from ..likelihood import Normal
 from .integral import Grid
+from .interpolation import product
 from .model import LatentModel
 from .regression import Regional, Regression, Sums
-from .sites import marginal, settle
-from .surface import product
+from .sites import fit_nodes
+from .variances import VariancePoints
 
 
 @dataclass(frozen=True)
-class Anchor:
-    layer: LatentModel
+class CentralFit:
+    """The full model at the posterior means of log s and log kappa, kept region by region.
+
+    Its sites make the working model. It gives any subset's cavities with no new factorisation.
+    """
+
+    model: LatentModel
     sigma2: float
     kappa: float
     sums: Sums
@@ -29,9 +36,9 @@ class Anchor:
     sites: Normal
 
     @classmethod
-    def of(cls, grid: Grid) -> "Anchor":
-        layer, prior = grid.layer, grid.layer.prior
-        weights = grid.weights(grid.kernel_of(np.ones((1, layer.width), bool)))[0]
+    def of(cls, grid: Grid) -> "CentralFit":
+        model, prior = grid.model, grid.model.prior
+        weights = grid.weights(grid.kernel_of(np.ones((1, model.width), bool)))[0]
         first, second = product(grid.points.first, grid.points.second)
         sigma2, kappa = grid.variances(first, second)
         if prior.typical:
@@ -40,31 +47,34 @@ class Anchor:
             sigma2 = np.exp([weights @ np.log(sigma2)])
         kappa = np.exp([weights @ np.log(kappa)]) if grid.spatial else np.zeros(1)
         start = grid.sites_near(np.array([weights @ first]), np.array([weights @ second]))
-        nodes = settle(layer, sigma2, kappa, start, SERIAL)
+        nodes = fit_nodes(model, sigma2, kappa, start, SERIAL)
         if nodes.sites is None:
-            return cls(layer, sigma2[0], kappa[0], nodes.sums, None, start)
-        regional = Regression(layer, sigma2, kappa, nodes.sites).regional()
-        return cls(layer, sigma2[0], kappa[0], nodes.sums, regional, nodes.sites[0])
+            return cls(model, sigma2[0], kappa[0], nodes.sums, None, start)
+        regional = Regression(model, sigma2, kappa, nodes.sites).regional()
+        return cls(model, sigma2[0], kappa[0], nodes.sums, regional, nodes.sites[0])
 
     @property
     def total(self) -> float:
-        return self.sigma2 + self.layer.prior.middle * self.kappa
+        return self.sigma2 + self.model.prior.middle * self.kappa
 
     def departures(self, columns: Bools) -> "Departures":
-        """How one model's coefficients depart from the normal law that the shared sites give."""
+        """How one model's coefficients depart from the normal posterior of the shared sites."""
         width = columns.sum() + 1
         if self.regional is None:
             return Departures(np.eye(width), np.zeros(width), np.zeros((0, width)), np.zeros(0))
         given = self.regional.given(self.sums, columns)
-        tilted, observed = self.layer.family.tilt(given.cavity), self.layer.family.observed
-        gaps = (tilted.mean - marginal(given.cavity, self.regional.sites).mean)[0, observed]
+        tilted, observed = self.model.likelihood.tilt(given.cavity), self.model.likelihood.observed
+        gaps = (tilted.mean - given.cavity.times(self.regional.sites).mean)[0, observed]
         pull = given.pull[0, observed]
         return Departures(given.root[0], gaps @ pull, pull, tilted.third[0, observed])
 
 
 @dataclass(frozen=True)
 class Departures:
-    """(level, slopes) = mean + root @ e. Each region's tilted law passes its cumulants on to e."""
+    """(level, slopes) = mean + root @ e, where e would be standard normal if the sites were exact.
+
+    Each region's tilted distribution passes its cumulants on to e, through e's regression on eta.
+    """
 
     root: Floats
     shift: Floats  # e's mean
@@ -99,3 +109,17 @@ class Departures:
         """The slices of e's array of third cumulants."""
         for column in self.pull.T:
             yield (self.pull.T * (self.third * column)) @ self.pull
+
+
+def coefficient_mixture(
+    grid: Grid, columns: Bools, points: VariancePoints, departures: Departures, rows: Floats
+) -> SkewMixture:
+    """The posterior of rows @ (intercept, slopes), in the model that has these columns."""
+    rows = grid.model.standard_rows(rows, columns)
+    mean, root = grid.nodes.sums.coefficients(columns)
+    basis = points.basis()
+    variance = np.exp(basis @ np.log(((rows @ root) ** 2).sum(axis=2)))
+    shift, skewness = departures.of_rows(rows)
+    location = basis @ (mean @ rows.T) + shift * np.sqrt(variance)
+    tail = grid.model.tail(int(columns.sum()))
+    return SkewMixture.of(points.weights, location, variance, skewness, tail)

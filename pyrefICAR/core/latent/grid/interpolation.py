@@ -35,7 +35,9 @@ def product(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Surface:
+class Rectangle:
+    """The product of two Chebyshev axes. Values at its nodes lie along one axis of an array."""
+
     first: Chebyshev
     second: Chebyshev
 
@@ -65,7 +67,7 @@ class Surface:
             axis=1,
         )
 
-    def finer(self, excess: Floats) -> "Surface":
+    def finer(self, excess: Floats) -> "Rectangle":
         """With enough more nodes to cut each axis's error by this factor."""
         axes = []
         for axis, factor in zip((self.first, self.second), excess, strict=True):
@@ -75,7 +77,7 @@ class Surface:
                 more = 1 + ceil(1.2 * log(min(factor, 1e6)) / _rate(axis.start, axis.stop))
                 axis = replace(axis, size=min(axis.size + more, _MOST_NODES))
             axes.append(axis)
-        return Surface(*axes)
+        return Rectangle(*axes)
 
 
 def _last_terms(values: Floats, axis: Chebyshev, points: Floats) -> Floats:

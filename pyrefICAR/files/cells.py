@@ -66,6 +66,7 @@ def is_mark(cell: object) -> bool:
 
 
 def to_number(cell: object, decimal: str) -> float | None:
+    """The cell's value under this decimal mark, or None if it is no number."""
     if not isinstance(cell, str):
         return float(cell) if isinstance(cell, Real | Decimal | np.bool_) else None
     text = cell.strip().replace("\u2212", "-")
@@ -116,6 +117,7 @@ class Numbers:
 
 
 def read_numbers(cells: Sequence[object], convention: Convention) -> Numbers:
+    """A column's numbers, under the decimal mark that its cells or its table show."""
     if (plain := _plain(cells, convention)) is not None:
         return Numbers(plain, np.zeros(len(cells), bool))
     decimal, ambiguous = convention.decimal, None

@@ -16,6 +16,7 @@ def column_names(table: pd.DataFrame) -> list[str]:
 
 
 def column(table: pd.DataFrame, name: object, owner: str = "The table") -> pd.Series:
+    """The one column or index level of this name, or a refusal that lists the others."""
     names, wanted = column_names(table), str(name).strip()
     if names.count(wanted) > 1:
         raise InputError(f"{owner} has more than one column '{wanted}'. Rename or drop the others.")

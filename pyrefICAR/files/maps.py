@@ -1,5 +1,6 @@
 """Read a file of polygons."""
 
+import json
 import zipfile
 from pathlib import Path
 from types import ModuleType
@@ -7,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import InputError, quoted
+from ..errors import InputError, count, quoted, some
 from .access import optional, reading
 from .dbf import beside, dbf_encoding
-from .geojson import feature_ids
 from .packed import check_archive, check_arrow_size
 from .r_objects import holds_sf
 from .r_tables import read_r_table
@@ -50,6 +50,7 @@ def key_column(table: pd.DataFrame) -> str | None:
 
 
 def read_map(file: Path, layer: str | None = None, encoding: str | None = None) -> pd.DataFrame:
+    """The file's GeoDataFrame. `layer` is needed only if it has several."""
     if file.suffix.lower() == ".rds":
         return read_r_table(file, layer, encoding)
     geopandas = optional("geopandas", "geo", f"Reading the polygons in '{file.name}'")
@@ -74,7 +75,7 @@ def read_map(file: Path, layer: str | None = None, encoding: str | None = None) 
             encoding = encoding or _shapefile_encoding(file, source)
         table = geopandas.read_file(source, layer=name, encoding=encoding, engine="pyogrio")
         if source.lower().endswith("json"):
-            _add_key(table, "id", feature_ids(_content(file, source), table, file.name))
+            _add_key(table, "id", _feature_ids(_content(file, source), table, file.name))
         return table
 
 
@@ -136,3 +137,30 @@ def _layers(file: Path) -> dict[str, tuple[str, str | None]]:
     import pyogrio
 
     return {name: (str(file), name) for name, shapes in pyogrio.list_layers(file) if shapes}
+
+
+def _feature_ids(content: bytes, table: pd.DataFrame, name: str) -> list[Any] | None:
+    """Each GeoJSON feature's own id, if all have one. `table` is what GDAL made of the content.
+
+    GDAL passes over ids that are numbers, and drops the features that lack their type.
+    """
+    try:
+        text = content.decode("utf-8-sig", "replace")
+        features = json.loads(text, object_hook=_outline, strict=False)["features"]
+    except (ValueError, KeyError, TypeError):
+        return None  # a lone feature, or a dialect that only GDAL reads
+    features = [item if isinstance(item, dict) else {} for item in features]
+    if len(features) > len(table):
+        wrong = [i for i, item in enumerate(features, 1) if item.get("type") != "Feature"]
+        raise InputError(
+            f"'{name}' lists {count(len(features), 'feature')}, but only {len(table):,} can be "
+            f'read. Each must have "type": "Feature", which these lack, counting from 1: '
+            f"{some(wrong)}. Correct them, or save the map again."
+        )
+    ids = [item.get("id") for item in features]
+    return ids if len(ids) == len(table) and None not in ids else None
+
+
+def _outline(item: dict[str, Any]) -> dict[str, Any]:
+    """Dropping the coordinates as they are read keeps the memory small."""
+    return {key: item[key] for key in ("type", "id", "features") if key in item}

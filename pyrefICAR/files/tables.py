@@ -1,9 +1,9 @@
 """Read a table of regions."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,9 +23,35 @@ from .rows import Rows, delimited_rows
 from .text import read_text
 from .workbooks import WORKBOOKS, sheet_rows
 
-ARROW_SUFFIXES = (".parquet", ".pq", ".feather")
 _CODE = re.compile(r"\n(?:0[0-9]|[0-9]{16,}\n)")  # leading zeros, or more digits than a float holds
 _CONVENTION = "pyrefICAR.convention"
+
+
+class Options(NamedTuple):
+    encoding: str | None
+    sheet: str | int | None
+    layer: str | None
+    text: Collection[str]
+
+
+def _read_arrow(file: Path, options: Options) -> pd.DataFrame:
+    if is_geoparquet(file):
+        return read_map(file)
+    optional("pyarrow", "tables", "Reading Parquet or Feather")
+    with reading(file, "Parquet or Feather"):
+        check_arrow_size(file)
+        return pd.read_feather(file) if file.suffix.lower() == ".feather" else pd.read_parquet(file)
+
+
+# The formats whose columns have names and types of their own. A new one needs only a line here.
+_READERS: dict[tuple[str, ...], Callable[[Path, Options], pd.DataFrame]] = {
+    MAP_SUFFIXES: lambda file, o: read_map(file, o.layer, o.encoding),
+    (".parquet", ".pq", ".feather"): _read_arrow,
+    LABELLED_SUFFIXES: lambda file, o: read_labelled(file, o.encoding, o.text),
+    R_SUFFIXES: lambda file, o: read_r_table(file, o.sheet, o.encoding, o.text),
+    (".dbf",): lambda file, o: read_dbf(file, o.encoding),
+}
+TYPED_READERS = {suffix: read for suffixes, read in _READERS.items() for suffix in suffixes}
 
 
 def read_table(
@@ -37,32 +63,51 @@ def read_table(
     layer: str | None = None,
     text: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Read delimited text, a workbook, Parquet, DBF, a map, or a file of R, Stata, SPSS or SAS.
+    """Read a table from a file, as a program or an agency saved it.
 
-    `decimal` is "." or ","; by default the cells decide. `sheet` chooses a workbook's sheet or
-    an R workspace's object, and `layer` a map's layer.
-    Columns named in `text`, codes with leading zeros, and columns
-    with a doubtful cell stay text; a formula that uses one converts it or says what is wrong.
+    It reads delimited text, workbooks, Parquet, Feather, DBF, maps, and the files of R, Stata,
+    SPSS and SAS. Titles, footnotes and second headers are skipped, with a notice.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its extension tells its format; any other is taken for delimited text.
+    encoding : str, optional
+        Of its text, such as "cp1250". By default UTF-8 or UTF-16, or else Windows-1252.
+    decimal : {".", ","}, optional
+        The decimal mark. By default the cells decide.
+    sheet : str or int, optional
+        A workbook's sheet, by name or counted from 0, or the object in an R workspace.
+    layer : str, optional
+        The layer, in a map that has several.
+    text : str or collection of str, optional
+        Columns to leave as they are written, such as ids.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A GeoDataFrame if the file holds polygons. Codes with leading zeros stay text, and so do
+        columns with a doubtful cell; an analysis that uses one converts it or says what is wrong.
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "rates.csv")
+    ...     _ = file.write_text("code;rate\\n01001;1,5\\n01003;2,25\\n")
+    ...     icar.read_table(file)
+        code  rate
+    0  01001  1.50
+    1  01003  2.25
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))
     file, text = existing(path), [text] if isinstance(text, str) else list(text)
-    suffix = file.suffix.lower()
-    if suffix in MAP_SUFFIXES or is_geoparquet(file):
-        table = read_map(file, layer, encoding)
-    elif suffix in ARROW_SUFFIXES:
-        optional("pyarrow", "tables", "Reading Parquet or Feather")
-        with reading(file, "Parquet or Feather"):
-            check_arrow_size(file)
-            table = pd.read_feather(file) if suffix == ".feather" else pd.read_parquet(file)
-    elif suffix in LABELLED_SUFFIXES:
-        table = read_labelled(file, encoding, text)
-    elif suffix in R_SUFFIXES:
-        table = read_r_table(file, sheet, encoding, text)
-    elif suffix == ".dbf":
-        table = read_dbf(file, encoding)
-    else:
+    reader = TYPED_READERS.get(file.suffix.lower())
+    if reader is None:
         return _convert(read_rows(file, encoding, sheet), decimal, text)
+    table = reader(file, Options(encoding, sheet, layer, text))
     if decimal:
         table.attrs[_CONVENTION] = [decimal, True, True]
     return table

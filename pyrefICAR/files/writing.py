@@ -26,10 +26,28 @@ def table_target(path: PathLike) -> Path:
 
 
 def write_table(table: pd.DataFrame | pd.Series, path: PathLike, *, index: bool = True) -> None:
-    """Write CSV, TSV, Excel or Parquet, by the extension. An earlier file survives a failure.
+    """Write a table as CSV, TSV, Excel or Parquet. An earlier file survives a failure.
 
     Text that a spreadsheet would run as a formula is typed as text in Excel, and gets a
     leading apostrophe in CSV and TSV.
+
+    Parameters
+    ----------
+    table : DataFrame or Series
+        Such as `fit.regions` or `selection.inclusion`.
+    path : str or path
+        Its extension gives the format: .csv, .tsv, .txt (with tabs), .xlsx or .parquet.
+    index : bool, default True
+        Whether the index is written, as the first columns.
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     icar.write_table(icar.Graph.chain(3).pieces, f"{folder}/pieces.csv")
+    ...     icar.read_table(f"{folder}/pieces.csv").shape
+    (3, 2)
     """
     table_target(path)
     suffix = Path(path).suffix.lower()

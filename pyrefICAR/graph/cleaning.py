@@ -19,6 +19,10 @@ Positions = NDArray[np.intp]
 def adjacency_of(
     links: Links, weights: str = "auto", symmetrise: str | None = None
 ) -> sparse.csr_array:
+    """The symmetric (n, n) weights of these links, with `weights` and `symmetrise` as in `Graph`.
+
+    Self-links and repeated pairs are dropped, and row-standardised weights are undone.
+    """
     check_choice("weights", weights, WEIGHTS)
     if symmetrise is not None:
         check_choice("symmetrise", symmetrise, SYMMETRISE)
@@ -59,6 +63,7 @@ def adjacency_of(
 
 
 def _values(links: Links, listed: Positions, choice: str) -> Weights:
+    """The weights of the listed links, under the user's `weights=`."""
     if links.weights is None:
         return np.ones(len(listed))
     values = links.weights[listed]

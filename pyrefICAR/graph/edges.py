@@ -56,6 +56,7 @@ def edge_links(
     lines: Lines | None = None,
     convention: Convention | None = None,
 ) -> Links:
+    """From the named columns of ids and weights, or else from those that the table suggests."""
     if not len(table):
         raise InputError(f"{source}{'' if lines is None else ', line 1'}: there are no links.")
     if columns is None:
@@ -89,6 +90,7 @@ def edge_links(
 
 
 def _choose_columns(table: pd.DataFrame, source: str) -> tuple[list[pd.Series], str | None]:
+    """The two columns of ids and any of weights; and the last one's name, if it may be none."""
     names = column_names(table)
     usable = [j for j, name in enumerate(names) if j or not _ROW_NUMBERS.fullmatch(name)]
     weight = [j for j in usable if _WEIGHT_NAME.fullmatch(names[j])][:1]

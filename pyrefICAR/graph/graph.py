@@ -25,17 +25,48 @@ from .writing import edge_table, write_graph
 class Graph:
     """Regions, and symmetric non-negative weights between neighbours. Immutable.
 
-    `source` is a file, an edge list, an adjacency matrix or Laplacian, polygons, a dict of
-    neighbours, or a libpysal or NetworkX graph.
+    Parameters
+    ----------
+    source : path, DataFrame, GeoDataFrame, array, dict or graph
+        A neighbour file or a map file, an edge list, an adjacency matrix or Laplacian, polygons,
+        a dict of neighbours, or a libpysal or NetworkX graph.
+    weights : {"auto", "use", "ignore", "inverse"}, default "auto"
+        What to do with the links' numbers. "auto" uses them unless they may be distances.
+    symmetrise : {"union", "mutual"}, optional
+        "union" keeps one-way links both ways, and "mutual" drops them. By default they are
+        refused.
+    ids : iterable, optional
+        For a bare matrix, the ids of its rows.
+    columns : sequence of str, optional
+        For an edge list, the two id columns and perhaps the column of weights.
+    id : str, optional
+        For polygons, the column of ids. Polygons that share an id are one region.
+    contiguity : {"queen", "rook"}, optional
+        Whether polygons are neighbours when they share a point ("queen", the default) or only
+        when they share a stretch of border.
+    snap : float, optional
+        The widest gap between polygons that still counts as touching, in the map's units. By
+        default, a rounding error.
+    format : str, optional
+        A file's format, where its name and first lines do not tell: "edges", "matrix", "gal",
+        "gwt", "geobugs", "mtx", "inla", "stata", "arcgis", "dat", "census", "swm" or "dbf".
+    encoding, decimal, sheet, layer : optional
+        For a file, as in `read_table`.
 
-    weights: "auto" uses them unless they may be distances; or "use", "ignore", "inverse".
-    symmetrise: "union" keeps one-way links both ways, "mutual" drops them; by default they
-        are refused.
-    ids: for a bare matrix, the ids of its rows.
-    columns: for an edge list, the two id columns and perhaps the weights' column.
-    id, contiguity, snap: for polygons, the id column, "queen" (default) or "rook", and the
-        widest gap that still counts as touching (by default, a rounding error).
-    format, encoding, decimal, sheet, layer: for files, where they cannot be told.
+    Raises
+    ------
+    InputError
+        If the source cannot be read, or its links are not symmetric and non-negative.
+
+    Examples
+    --------
+    >>> import pyrefICAR as icar
+    >>> icar.Graph({"north": ["centre"], "centre": ["north", "south"], "south": ["centre"]})
+    Graph of 3 regions and 2 links
+      ids:        north, centre, south
+      neighbours: 1 to 2, 1.3 on average
+      pieces:     1
+      islands:    none
     """
 
     _parts: GraphParts
@@ -57,15 +88,9 @@ class Graph:
         sheet: str | int | None = None,
         layer: str | None = None,
     ) -> None:
-        given: dict[str, Any] = {
-            "ids": ids,
-            "columns": columns,
-            "id": id,
-            "contiguity": contiguity,
-            "snap": snap,
-        }
-        given |= {"format": format, "encoding": encoding, "decimal": decimal}
-        given |= {"sheet": sheet, "layer": layer}
+        given: dict[str, Any] = {"ids": ids, "columns": columns, "id": id}
+        given |= {"contiguity": contiguity, "snap": snap, "format": format, "encoding": encoding}
+        given |= {"decimal": decimal, "sheet": sheet, "layer": layer}
         options = {name: value for name, value in given.items() if value is not None}
         with collect_notices() as notices:
             if isinstance(source, Graph):
@@ -93,17 +118,72 @@ class Graph:
 
     @classmethod
     def from_edges(cls, edges: Any, **options: Any) -> "Graph":
-        """From a table of pairs, or any sequence of (id, id) or (id, id, weight)."""
+        """Make a graph from a list of pairs.
+
+        Parameters
+        ----------
+        edges : DataFrame or iterable
+            A table of pairs, or any sequence of (id, id) or (id, id, weight). A pair may be given
+            once or in both directions. Pair an island with itself.
+        **options
+            As in `Graph`.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.from_edges([("a", "b"), ("b", "c")]).n_links
+        2
+        """
         return cls(edges if isinstance(edges, pd.DataFrame) else pair_table(edges), **options)
 
     @classmethod
     def chain(cls, n: int) -> "Graph":
-        """Regions 0 to n - 1 in a row."""
+        """Make a graph of regions in a row, numbered from 0.
+
+        Parameters
+        ----------
+        n : int
+            The number of regions.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.chain(5).n_links
+        4
+        """
         return cls.lattice(1, n)
 
     @classmethod
     def lattice(cls, rows: int, columns: int | None = None, *, contiguity: str = "rook") -> "Graph":
-        """A grid, numbered from 0 row by row; square if `columns` is left out."""
+        """Make a grid of regions, numbered from 0 row by row.
+
+        Parameters
+        ----------
+        rows : int
+            The number of rows.
+        columns : int, optional
+            The number of columns; by default, as many as rows.
+        contiguity : {"rook", "queen"}, default "rook"
+            "queen" also links the cells that meet at a corner.
+
+        Returns
+        -------
+        Graph
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.lattice(2, 3).n_links
+        7
+        """
         columns = rows if columns is None else columns
         if not all(isinstance(size, Integral) and size > 0 for size in (rows, columns)):
             raise InputError(
@@ -118,40 +198,141 @@ class Graph:
 
     @property
     def ids(self) -> pd.Index:
+        """The regions' ids, in the graph's order.
+
+        Returns
+        -------
+        pandas.Index
+            Positions, if the source gave no ids.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph([("a", "b"), ("b", "c")]).ids.tolist()
+        ['a', 'b', 'c']
+        """
         return self._parts.ids.copy(deep=True)
 
     @property
     def adjacency(self) -> sparse.csr_array:
-        """The weights, in the order of `ids`."""
+        """The weights between regions, in the order of `ids`.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A symmetric (n, n) copy, with zeros on its diagonal.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.chain(3).adjacency.toarray().tolist()
+        [[0.0, 1.0, 0.0], [1.0, 0.0, 1.0], [0.0, 1.0, 0.0]]
+        """
         return self._parts.adjacency.copy()
 
     @property
     def laplacian(self) -> sparse.csr_array:
-        """ref.ICAR's H: each region's total weight on the diagonal, less the weights."""
+        """ref.ICAR's H: each region's total weight on the diagonal, less the weights.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Of shape (n, n), in the order of `ids`.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.chain(2).laplacian.toarray().tolist()
+        [[1.0, -1.0], [-1.0, 1.0]]
+        """
         return self._parts.laplacian()
 
     @property
     def n_regions(self) -> int:
+        """The number of regions, which is also ``len(graph)``.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.lattice(3).n_regions
+        9
+        """
         return len(self._parts.ids)
 
     @property
     def n_links(self) -> int:
+        """The number of pairs of neighbours.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.lattice(3).n_links
+        12
+        """
         return self._parts.adjacency.nnz // 2
 
     @property
     def pieces(self) -> pd.Series:
-        """Each region's connected piece, numbered from 0, the largest first."""
+        """Each region's piece: its connected component.
+
+        Returns
+        -------
+        pandas.Series
+            By id. The pieces are numbered from 0, the largest first.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph([("a", "a"), ("b", "c")]).pieces.to_dict()
+        {'a': 1, 'b': 0, 'c': 0}
+        """
         labels = connected_components(self._parts.adjacency, connection="strong")[1]
         order = np.argsort(-np.bincount(labels), kind="stable")
         return pd.Series(np.argsort(order)[labels], self._parts.ids, name="piece")
 
     @property
     def islands(self) -> pd.Index:
-        """The ids of the regions with no neighbour."""
+        """The ids of the regions with no neighbour.
+
+        Returns
+        -------
+        pandas.Index
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph([("a", "a"), ("b", "c")]).islands.tolist()
+        ['a']
+        """
         return self._parts.ids[self._parts.is_island()]
 
     def subset(self, ids: Iterable[Any]) -> "Graph":
-        """The graph among these regions, in this order."""
+        """Cut the graph down to some of its regions.
+
+        Parameters
+        ----------
+        ids : iterable
+            The regions to keep, in the order wanted.
+
+        Returns
+        -------
+        Graph
+            These regions, and the links among them.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.chain(5).subset([0, 1, 3]).islands.tolist()
+        [3]
+        """
         wanted = as_index(ids)
         check_distinct(wanted, "The subset")
         found = match_ids(wanted, self._parts.ids)
@@ -162,7 +343,25 @@ class Graph:
     def link_islands(self, polygons: Any = None, *, id: str | None = None) -> "Graph":
         """Link each island to its nearest region, with the graph's median weight.
 
-        A graph that was not made from polygons needs them here, with `id` their id column.
+        Parameters
+        ----------
+        polygons : path or GeoDataFrame, optional
+            The regions' shapes. Needed unless the graph was made from polygons.
+        id : str, optional
+            The column of `polygons` that holds the ids.
+
+        Returns
+        -------
+        Graph
+            A notice lists the new links.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> import geopandas, shapely
+        >>> boxes = geopandas.GeoSeries([shapely.box(x, 0, x + 1, 1) for x in (0, 1, 3)])
+        >>> icar.Graph(boxes).link_islands().n_links
+        2
         """
         islands = np.flatnonzero(self._parts.is_island())
         if not len(islands) or self.n_regions < 2:
@@ -192,11 +391,44 @@ class Graph:
         return graph_of(replace(self._parts, adjacency=adjacency, shapes=shapes, notices=notices))
 
     def to_edges(self) -> pd.DataFrame:
-        """Columns a, b and, unless all are 1, weight. Each pair once; an island with itself."""
+        """List the links as a table, which `Graph` reads back.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns `a`, `b` and, unless all are 1, `weight`. Each pair is given once, and an
+            island is paired with itself.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> icar.Graph.chain(3).to_edges()
+           a  b
+        0  0  1
+        1  1  2
+        """
         return edge_table(self._parts.ids, self._parts.adjacency)
 
     def write(self, path: PathLike, format: str | None = None) -> None:
-        """Write "gal", "inla" or "edges"; by default .gal, .graph or .csv says which."""
+        """Save the graph. An earlier file survives a failure.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        format : {"gal", "inla", "edges"}, optional
+            By default .gal or .graph names the first two, and any extension of `write_table`
+            gives an edge list. Only the edge list holds weights, and INLA's format has no ids.
+
+        Examples
+        --------
+        >>> import pyrefICAR as icar
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     icar.Graph.lattice(3).write(f"{folder}/grid.gal")
+        ...     icar.Graph(f"{folder}/grid.gal").n_links
+        12
+        """
         write_graph(self._parts.ids, self._parts.adjacency, path, format)
 
     def __len__(self) -> int:
@@ -221,6 +453,7 @@ class Graph:
 
 
 def parts_of(graph: Graph) -> GraphParts:
+    """What the graph holds, without the copies that its public members make."""
     return graph._parts
 
 

@@ -20,6 +20,8 @@ Lines = Sequence[int] | NDArray[np.intp]
 
 @dataclass(frozen=True)
 class Links:
+    """Link k goes from region `start[k]` to region `end[k]`, which are positions in `ids`."""
+
     ids: pd.Index
     start: NDArray[np.intp]
     end: NDArray[np.intp]

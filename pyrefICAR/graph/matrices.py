@@ -14,6 +14,7 @@ from .links import Links, check_distinct
 
 
 def matrix_links(matrix: Any, ids: Any = None, source: str = "The matrix") -> Links:
+    """From a square array, sparse matrix or DataFrame, whose labels are the ids by default."""
     if isinstance(matrix, pd.DataFrame):
         if ids is None and (not is_default(matrix.index) or has_matching_labels(matrix)):
             ids, matrix = matrix.index, _aligned(matrix, source)

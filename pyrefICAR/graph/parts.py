@@ -17,6 +17,8 @@ from .polygons import merged
 
 @dataclass(frozen=True, eq=False)
 class GraphParts:
+    """A checked graph: n ids, their symmetric (n, n) weights, and what its source told of them."""
+
     ids: pd.Index
     adjacency: sparse.csr_array
     naming: Naming

@@ -6,16 +6,14 @@ from pathlib import Path
 
 from ...errors import InputError, check_choice
 from ...files.cells import is_number
-from ...files.labelled import LABELLED_SUFFIXES
 from ...files.r_objects import R_SUFFIXES
 from ...files.rows import delimited_rows
-from ...files.tables import ARROW_SUFFIXES, read_rows, read_table
+from ...files.tables import TYPED_READERS, read_rows, read_table
 from ...files.text import read_text
 from ...files.workbooks import WORKBOOKS
 from ..links import Links
 from .arcgis import read_arcgis_dbf, read_swm
 from .census import census_line, read_census
-from .frames import frame_links
 from .gal import read_gal
 from .geobugs import is_geobugs, read_geobugs
 from .inla import read_inla
@@ -23,9 +21,10 @@ from .lines import is_whole
 from .matrix_market import read_matrix_market
 from .spdep import read_r_graph
 from .stata import read_stata_text
-from .tabular import read_tabular
+from .tabular import frame_links, read_tabular
 from .triples import read_arcgis_text, read_dat, read_gwt
 
+# A new format of text needs a line here, and its extension or its first lines below.
 _TEXT_READERS: dict[str, Callable[[str, str], Links]] = {
     "gal": read_gal,
     "gwt": read_gwt,
@@ -52,6 +51,7 @@ def read_links(
     decimal: str | None = None,
     sheet: str | int | None = None,
 ) -> Links:
+    """The links in a file, with the options of `Graph`."""
     if format is not None:
         check_choice("format", format, FORMATS)
     suffix = file.suffix.lower()
@@ -64,7 +64,7 @@ def read_links(
         return read_tabular(read_rows(file, encoding, sheet), format, columns, decimal)
     if suffix in R_SUFFIXES:
         return read_r_graph(file, format, columns, encoding, sheet)
-    if suffix in (*ARROW_SUFFIXES, *LABELLED_SUFFIXES):
+    if suffix in TYPED_READERS:
         return frame_links(read_table(file, encoding=encoding), format, columns, f"'{file.name}'")
     text = read_text(file, encoding)
     if format is None and columns is None:

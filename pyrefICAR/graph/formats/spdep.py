@@ -16,7 +16,7 @@ from ...files.r_objects import RObject, read_r_object
 from ...files.r_tables import r_table
 from ..links import Links, check_distinct
 from ..matrices import matrix_links
-from .frames import frame_links
+from .tabular import frame_links
 
 
 def read_r_graph(

@@ -1,4 +1,4 @@
-"""An edge list or a square matrix, in delimited text or on a sheet."""
+"""An edge list or a square matrix, in any kind of table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...errors import notify
 from ...files.cells import Convention, is_number, read_numbers
-from ...files.ids import could_number_rows, id_index, id_text, id_texts
+from ...files.columns import column_names
+from ...files.ids import ROW_NAMES, could_number_rows, id_index, id_text, id_texts, is_default
 from ...files.rows import Rows
 from ...files.splitting import Row
 from ...files.tables import convention_of_rows
@@ -16,7 +17,7 @@ from ...files.text import line_error
 from ...files.writing import unguard
 from ..edges import edge_links, heads_edge_list, named_ends
 from ..links import Links, check_distinct
-from ..matrices import columns_of_rows, counts_columns, counts_rows, matrix_links
+from ..matrices import column_numbers, columns_of_rows, counts_columns, counts_rows, matrix_links
 
 _WIDEST_EDGE_LIST = 8
 _AS_NUMBERS = {"": "0", "FALSE": "0", "TRUE": "1", "False": "0", "True": "1"}
@@ -25,6 +26,7 @@ _AS_NUMBERS = {"": "0", "FALSE": "0", "TRUE": "1", "False": "0", "True": "1"}
 def read_tabular(
     found: Rows, format: str | None, columns: Sequence[str] | None, decimal: str | None
 ) -> Links:
+    """From the cells of delimited text or of a sheet, which may have no header."""
     width = found.cells.shape[1]
     if width < 2:
         raise line_error(found.name, found.lines[0], "it has one field, where a link needs two ids")
@@ -134,3 +136,33 @@ def _is_header(row: Row, below: np.ndarray) -> bool:
 
 def _are_regions(row: Row | np.ndarray, below: np.ndarray) -> bool:
     return not set(row[:2]).isdisjoint(below[:, :2].ravel().tolist())
+
+
+def frame_links(
+    table: pd.DataFrame, format: str | None, columns: Sequence[str] | None, source: str
+) -> Links:
+    """From a table whose columns have types, as those of Stata, SPSS, SAS, Parquet and R do."""
+    if all(table.index.names):  # libpysal keeps a link's two ids in the index
+        table = table.reset_index(allow_duplicates=True)
+    n, width = table.shape
+    square = width - n in (0, 1) or width > _WIDEST_EDGE_LIST
+    if format != "matrix" and (
+        format or columns or heads_edge_list(table.columns) or n < 4 or not square
+    ):
+        return edge_links(table.drop(columns=ROW_NAMES, errors="ignore"), columns, source)
+    if width == n + 1:
+        # The ids stand first, unless another column is the one that holds text.
+        texts = [j for j, dtype in enumerate(table.dtypes) if dtype.kind not in "fiub"]
+        at = texts[0] if len(texts) == 1 else 0
+        weights = table.iloc[:, [j for j in range(width) if j != at]]
+        return matrix_links(
+            weights.set_axis(id_index(table.iloc[:, at]).rename("id")), None, source
+        )
+    if not is_default(table.index) or width != n:
+        return matrix_links(table, None, source)
+    names = column_names(table)
+    if counts_columns(names):
+        return replace(matrix_links(table.to_numpy(), range(1, n + 1), source), naming="numbered")
+    # Stata puts _ or v before a name that is a number, and R puts X.
+    numbers = column_numbers(names) if names[0].rstrip("0123456789") in ("_", "v", "X") else None
+    return matrix_links(table.to_numpy(), id_index(names) if numbers is None else numbers, source)

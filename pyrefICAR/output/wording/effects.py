@@ -15,7 +15,7 @@ from ...core.arrays import Bools, Floats
 from ...errors import InputError, notify
 from ...formulas.effects import EffectRow
 from ..printing import number
-from .labels import term_label
+from .labels import Labels, term_label
 from .scales import EffectScale
 
 _CONDITION = re.compile(r"\((.+) (?:is|=) (\S+)\)")  # how `effects()` names a step's level
@@ -72,6 +72,7 @@ class Effect:
     """One variable's slope, or one of its levels against the reference."""
 
     name: str
+    label: str  # the same, for a reader
     terms: list[Term]  # all that it enters
     estimate: Estimate
     row: EffectRow | None = None  # None for a term such as a/b, which is taken as a variable
@@ -99,16 +100,18 @@ class Effect:
             has_unit = False
         for step in dict.fromkeys([self.step, UNIT] if has_unit else [self.step]):
             per = "average slope per" if self.is_average and not step.is_relative else "per"
-            lines.append((f"{self.name}, {per} {step.words}", self.estimate.times(step.factor)))
+            lines.append((f"{self.label}, {per} {step.words}", self.estimate.times(step.factor)))
         return lines
 
 
 class Effects:
     """A result's effects, by variable in the formula's order."""
 
-    def __init__(self, result: Selection | Fit, level: float = 0.95) -> None:
-        self.result, self.level = result, level
-        self.inputs, self.scale = inputs_of(result), EffectScale.of(result)
+    def __init__(
+        self, result: Selection | Fit, level: float = 0.95, labels: Labels | None = None
+    ) -> None:
+        self.result, self.level, self.labels = result, level, labels or Labels.of(result)
+        self.inputs, self.scale = inputs_of(result), EffectScale.of(result, self.labels)
         self._inclusion = result.inclusion if isinstance(result, Selection) else None
         self.by_variable: dict[str, list[Effect]] = {}
         estimates = estimates_in(result.effects(level))
@@ -183,7 +186,7 @@ class Effects:
                 lines += effect.lines()
                 continue
             per = "average slope per sd" if effect.is_average else "per sd"
-            label = f"{effect.name}, {'per sd of its log' if effect.step.is_relative else per}"
+            label = f"{effect.label}, {'per sd of its log' if effect.step.is_relative else per}"
             lines.append((label, effect.estimate.times(effect.one_sd)))
         return [(label, estimate) for label, estimate in lines if not estimate.is_zero]
 
@@ -200,25 +203,27 @@ class Effects:
 
     def _of_term(self, term: Term, coefficient: Estimate) -> Effect:
         values = self.inputs.design[:, term.columns.start]
+        name, label = term_label(term, Labels()), term_label(term, self.labels)
         if set(np.unique(values)) == {0, 1}:
-            return Effect(
-                term_label(term), [term], coefficient, levels=Levels(term_label(term), "1", "0")
-            )
-        return Effect(term_label(term), [term], coefficient, None, None, *_round_step(values))
+            return Effect(name, label, [term], coefficient, levels=Levels(label, "1", "0"))
+        return Effect(name, label, [term], coefficient, None, None, *_round_step(values))
 
     def _of_row(self, row: EffectRow, terms: list[Term], estimate: Estimate) -> Effect:
+        label = self.labels.names.get(row.variable, row.variable)
         if row.level is not None and row.reference is not None:
-            levels = Levels(row.variable, row.level, row.reference)
+            levels = Levels(label, row.level, row.reference)
             pair = [_CONDITION.fullmatch(text) for text in (row.level, row.reference)]
             if row.curved and pair[0] and pair[1] and pair[0][1] == pair[1][1]:
-                levels = Levels(pair[0][1], pair[0][2], pair[1][2])
-            return Effect(row.variable, terms, estimate, row, levels)
+                levels = Levels(self.labels.name(pair[0][1]), pair[0][2], pair[1][2])
+            return Effect(row.variable, label, terms, estimate, row, levels)
         values, step = self.inputs.numbers[row.variable], None
         columns = self.inputs.design[:, terms[0].columns]
         alone = len(terms) == len(terms[0].variables) == columns.shape[1] == 1
         if row.curved and alone and not row.weights[-1]:
             step = _relative_step(values, columns[:, 0])
-        return Effect(row.variable, terms, estimate, row, None, *(step or _round_step(values)))
+        return Effect(
+            row.variable, label, terms, estimate, row, None, *(step or _round_step(values))
+        )
 
 
 def _round_step(values: Floats) -> tuple[Step, float]:

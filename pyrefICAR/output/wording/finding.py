@@ -6,7 +6,7 @@ from ...analysis.selection import Selection, ranking_of
 from ...errors import count
 from ..printing import number
 from .effects import Effect, Effects, Estimate, along_curve, by_group
-from .labels import listed, some_listed, term_labels
+from .labels import Labels, listed, some_listed, term_labels
 from .scales import RegionScale, chance, interval_texts
 from .subject import Subject
 from .verdicts import verdicts
@@ -15,8 +15,10 @@ _MOST_VARIABLES, _MOST_LEVELS = 12, 4
 _SURE = 0.95
 
 
-def title(result: Selection | Fit) -> str:
-    scale = RegionScale.of(result)
+def title(result: Selection | Fit, words: Labels | None = None) -> str:
+    if words and words.title:
+        return words.title
+    scale = RegionScale.of(result, words)
     what = f"the {scale.noun} of {scale.events}" if scale.unit else scale.noun
     if isinstance(result, Selection):
         return f"Which covariates matter for {what}?"

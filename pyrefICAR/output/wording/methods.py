@@ -7,7 +7,7 @@ from ...analysis.result import describe, inputs_of
 from ...analysis.selection import Selection
 from ...errors import count
 from ...version import __version__
-from .labels import listed, some_listed, term_label
+from .labels import Labels, listed, some_listed, term_label
 from .subject import Subject
 
 _ICAR = "intrinsic conditional autoregressive (ICAR) spatial effect"
@@ -68,7 +68,7 @@ def paragraph(subject: Subject) -> str:
 
 def _terms(result: Selection | Fit) -> list[str]:
     inputs, sentences = inputs_of(result), []
-    if labels := [term_label(term) for term in inputs.terms]:
+    if labels := [term_label(term, Labels()) for term in inputs.terms]:
         verb = "considered" if isinstance(result, Selection) else "used"
         sentences.append(f"As covariates we {verb} {some_listed(labels, 'term')}.")
     if inputs.offsets and describe(result).kind != "poisson":  # there it is the exposure

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...analysis.result import Result, describe, inputs_of
 from ...core.arrays import Floats
 from ..printing import number
+from .labels import Labels
 
 _MOST_DIGITS = 12
 _SMALL_RATE = 0.05
@@ -39,17 +40,18 @@ class EffectScale:
     base: float | None = None  # of a logged response
 
     @classmethod
-    def of(cls, result: Result) -> "EffectScale":
-        about = describe(result)
+    def of(cls, result: Result, words: Labels | None = None) -> "EffectScale":
+        about, words = describe(result), words or Labels.of(result)
         if about.ratio:
             article = "an" if about.ratio.startswith("odds") else "a"
             return cls(about.ratio.capitalize(), f"{article} {about.ratio} of", True)
         if log := about.logarithm:
-            name = log.of
+            name = words.name(log.of)
             if log.added:
                 name += f" {'+' if log.added > 0 else '-'} {abs(log.added):g}"
             return cls(f"Change in {name} (%)", f"a change in {name} of", base=log.base)
-        return cls(f"Change in {about.response}", f"a change in {about.response} of")
+        name = words.name(about.response)
+        return cls(f"Change in {name}", f"a change in {name} of")
 
     @property
     def no_effect(self) -> int:
@@ -81,27 +83,29 @@ class RegionScale:
     link: str  # what eta is, such as "the log rate"
     events: str = ""  # this and the unit are empty unless the response is a count
     unit: str = ""  # such as "deaths per 1,000 births"
-    per: int = 1
+    per: float = 1
 
     @classmethod
-    def of(cls, result: Result) -> "RegionScale":
-        about, inputs = describe(result), inputs_of(result)
+    def of(cls, result: Result, words: Labels | None = None) -> "RegionScale":
+        about, inputs, words = describe(result), inputs_of(result), words or Labels.of(result)
         if not about.ratio:
-            return cls(about.response, about.response)
+            return cls(words.name(about.response), words.name(about.response))
+        events = words.name(inputs.events)
         if inputs.size is None:
-            return cls("expected count", "the log count", inputs.events, inputs.events)
-        per = 1
-        if inputs.overall < _SMALL_RATE:
+            return cls("expected count", "the log count", events, events)
+        per = words.per or 1
+        if words.per is None and inputs.overall < _SMALL_RATE:
             per = next((n for n in (10**3, 10**5) if n * inputs.overall >= 0.5), 10**6)
         poisson = about.kind == "poisson"
-        if re.fullmatch(r"[^\W\d][\w. ]*", inputs.size):
-            size = f"{per:,} {inputs.size}" if per > 1 else f"unit of {inputs.size}"
-        elif poisson:
-            size = f"{per:,} units of exposure" if per > 1 else "unit of exposure"
+        if words.given_for(inputs.size) or re.fullmatch(r"[^\W\d][\w. ]*", inputs.size):
+            one, several = f"unit of {words.name(inputs.size)}", words.name(inputs.size)
         else:
-            size = f"{per:,} trials" if per > 1 else "trial"
+            one, several = (
+                ("unit of exposure", "units of exposure") if poisson else ("trial", "trials")
+            )
+        size = one if per == 1 else f"{per:,.12g} {several}"
         noun, link = ("rate", "the log rate") if poisson else ("proportion", "the log odds")
-        return cls(noun, link, inputs.events, f"{inputs.events} per {size}", per)
+        return cls(noun, link, events, f"{events} per {size}", per)
 
     @property
     def subject(self) -> str:

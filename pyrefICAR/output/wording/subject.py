@@ -1,6 +1,6 @@
 """What one report is about. Each costly part is worked out once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from ...analysis.fit_result import Fit
 from ...analysis.result import describe
 from ...analysis.selection import Selection
 from .effects import Effects
+from .labels import Labels
 from .regions import exceedance_of, fit_to_map
 
 # Candidates. Each other setting lists the models again, which is slower outside the paper's model.
@@ -24,6 +25,7 @@ class Subject:
     shapes: Any  # None if there is no map
     labels: pd.Series  # of the regions, by id
     threshold: float | None  # as the user gave it
+    words: Labels = field(default_factory=Labels)
 
     @cached_property
     def fit(self) -> Fit:
@@ -32,7 +34,7 @@ class Subject:
 
     @cached_property
     def effects(self) -> Effects:
-        return Effects(self.result)
+        return Effects(self.result, labels=self.words)
 
     @cached_property
     def spatial_fit(self) -> Fit:

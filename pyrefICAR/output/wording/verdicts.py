@@ -24,7 +24,9 @@ def verdicts(subject: Subject) -> list[str]:
     selection = subject.result
     assert isinstance(selection, Selection)
     found = [*_of_terms(selection), *_of_variables(subject.effects)]
-    if always := [term_label(t) for t in inputs_of(selection).terms if t.candidate is None]:
+    if always := [
+        term_label(t, subject.words) for t in inputs_of(selection).terms if t.candidate is None
+    ]:
         found.append(f"Every model includes {listed(always)}.")
     return found + _of_other_priors(selection, subject.sensitivity)
 
@@ -72,8 +74,9 @@ def _of_variables(effects: Effects) -> list[str]:
         if len(own) < 2 or max(map(effects.inclusion, own)) >= _STRONG:
             continue
         if (together := effects.inclusion_of_any(own)) >= _FOR:
+            terms = listed(term_label(term, effects.labels) for term in own)
             found.append(
-                f"The terms {listed(map(term_label, own))} share the evidence for {name}: the "
+                f"The terms {terms} share the evidence for {effects.labels.name(name)}: the "
                 f"probability that at least one of them belongs is {chance(together)}."
             )
     return found

@@ -2,10 +2,11 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -53,11 +54,23 @@ def _callers_level() -> int:
     return level
 
 
-def some(items: Iterable[object], most: int = 5) -> str:
-    """The first few items and a count of the rest: 'a, b, c and 12 more'."""
+def some(items: Iterable[Any], most: int = 5) -> str:
+    """The first few items and a count of the rest: 'a, b, c and 12 more'.
+
+    The rows of a table with periods read as '39001 in 1988'.
+    """
     listed = list(items)
+    if _has_periods(items):
+        listed[:most] = [
+            f"{id} in {period}".removesuffix(" 00:00:00") for id, period in listed[:most]
+        ]
     shown = ", ".join(str(item) for item in listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def _has_periods(rows: object) -> bool:
+    """A table's rows are indexed by their ids, or with periods by (id, period)."""
+    return getattr(rows, "nlevels", 1) == 2
 
 
 def quoted(items: Iterable[object], most: int = 8) -> str:
@@ -66,6 +79,22 @@ def quoted(items: Iterable[object], most: int = 8) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def count_rows(rows: Sized) -> str:
+    """'3 regions', or with periods '3 cells'."""
+    return count(len(rows), "cell" if _has_periods(rows) else "region")
+
+
+def spelled(option: str) -> str:
+    """A keyword with its flag: 'standard_errors= (--standard-errors)'."""
+    return f"{option}= (--{option.replace('_', '-')})"
+
+
+def refuse_where(bad: Any, rows: Any, fault: str, remedy: str) -> None:
+    """Raise if the mask `bad` marks any of the index `rows`, and name those."""
+    if bad.any():
+        raise InputError(f"{fault} in {count_rows(rows[bad])}: {some(rows[bad])}. {remedy}")
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -18,11 +18,9 @@ from ..core.spectral.solvers import Solver, make_solver
 from ..problem.layout import Layout
 from ..problem.problem import Problem
 from ..problem.refusals import check_accuracy, training_fraction
-from ..responses.response import Response
 
 if TYPE_CHECKING:  # imported where it is used, so that a Gaussian analysis starts sooner
     from ..core.latent.grid.model import LatentModel
-    from ..core.latent.likelihood import Likelihood
     from ..core.latent.spatial_effect import SpatialEffect
 
 
@@ -39,7 +37,7 @@ class Engine:
 
     def prepare(self, runner: Runner) -> None:
         self.solver.prepare(runner)
-        if self.layout.is_latent:
+        if self.layout.model == "latent":
             _ = self._field
 
     def model_set(
@@ -48,17 +46,17 @@ class Engine:
         """`first` is a Gaussian integrand of these data that is already at hand."""
         network, data = problem.network, problem.data
         kff = KffPrior(network, data.columns[:, :-1]) if prior == "kff" else None
-        if self.layout.is_latent:
+        if self.layout.model == "latent":
             from ..core.latent.grid.models import LatentModels
 
             return LatentModels.of(self._layer(problem, kff, runner), runner)
         solution = solve(self.solver, data.columns, b, runner, first)
-        check_accuracy(solution.error, announce=False)
+        check_accuracy(solution.error, problem.response, announce=False)
         return GaussianModels(solution, data.scaling, 2 * np.log(network.observed_root).sum(), kff)
 
     def model_fit(self, problem: Problem, spatial: bool, runner: Runner) -> tuple[ModelFit, float]:
         """With its numerical error."""
-        if self.layout.is_latent:
+        if self.layout.model == "latent":
             from ..core.latent.grid.fit import LatentFit
 
             model = LatentFit(self._layer(problem, None, runner), spatial, runner)
@@ -79,7 +77,12 @@ class Engine:
 
         response, spectral = problem.response, (self.solver, problem.data.columns, kff)
         return LatentModel.of(
-            _family(response), self._field, problem.design.matrix, response.offset, spectral, runner
+            response.likelihood(),
+            self._field,
+            problem.design.matrix,
+            response.offset,
+            spectral,
+            runner,
         )
 
 
@@ -93,12 +96,3 @@ def deletions_among(
             posterior, problem.network, problem.data, offset[problem.layout.kept]
         )
     return Engine.of(problem.layout, solver).model_fit(problem, spatial, runner)[0].deletions()
-
-
-def _family(response: Response) -> "Likelihood":
-    from ..core.latent.counts import Binomial, Poisson
-    from ..core.latent.known_errors import KnownErrors
-
-    if response.kind == "standard_errors":
-        return KnownErrors(response.values, response.sizes() ** 2)
-    return (Poisson if response.kind == "poisson" else Binomial)(response.values, response.sizes())

@@ -54,6 +54,6 @@ def fit_problem(
     with collect_notices() as notices, numerical_failures():
         engine = Engine.of(problem.layout, solver)
         model, error = engine.model_fit(problem, bool(spatial), make_runner(progress))
-        check_accuracy(error, counts=problem.response.is_count)
+        check_accuracy(error, problem.response)
     settings = {"solver": engine.solver.name, "spatial": bool(spatial), **problem.settings}
     return Fit(problem, settings, progress, (*earlier, *notices), error, model)

@@ -16,7 +16,7 @@ from ..core.interface import Change, ModelFit
 from ..core.runner import Runner, single_threaded_blas
 from ..errors import InputError, check_choice, notify, quoted, some
 from ..graph.graph import parts_of
-from ..output.printing import Block, notice_blocks, records
+from ..output.printing import Block, notice_blocks
 from ..output.wording.fit import summary_blocks
 from ..problem.refusals import check_count, check_level, generator, numerical_failures
 from .checks.table import check_records, run_checks
@@ -24,6 +24,7 @@ from .draws import Draws
 from .moran import moran
 from .prediction import read_change
 from .progress import make_runner
+from .records import records
 from .result import Result
 from .variation import variation_table
 
@@ -138,8 +139,7 @@ class Fit(Result):
         """The probability that each region's value, on the scale of `regions`, is above this."""
         if not isinstance(threshold, Real) or np.isnan(float(threshold)):
             raise InputError(f"The threshold must be a number, not {threshold!r}.")
-        if self._problem.response.kind == "binomial" and threshold > 1:
-            notify(f"A probability never exceeds {threshold:g}. For 20%, give the threshold 0.2.")
+        self._problem.response.notice_threshold(float(threshold))
         with numerical_failures():
             values = self._model.exceedance(float(threshold), self._runner)
         return self._by_region({"exceedance": values})["exceedance"]
@@ -201,7 +201,11 @@ class Fit(Result):
     @property
     def _terms(self) -> tuple[str, ...]:
         # A column may be called tau; its row must not be taken for the parameter's.
-        taken = ("Intercept", "sigma2", "kappa" if self._problem.layout.is_latent else "tau")
+        taken = (
+            "Intercept",
+            "sigma2",
+            "tau" if self._problem.layout.model == "gaussian" else "kappa",
+        )
         return (
             "Intercept",
             *(f"`{name}`" if name in taken else name for name in self._problem.design.names),
@@ -232,8 +236,8 @@ class Fit(Result):
             return self._by_region(columns)
 
         table, response = at(level), self._problem.response
-        if response.kind == "precision":  # a new observation needs a precision of its own
-            table.loc[np.isnan(response.sizes()), ["new_lower", "new_upper"]] = np.nan
+        if (precision := response.precision()) is not None:  # a new observation needs its own
+            table.loc[np.isnan(precision), ["new_lower", "new_upper"]] = np.nan
         if scale != "original" or response.logarithm is None:
             return table
         table = table.drop(columns="sd").assign(fitted=at(0)["lower"])
@@ -259,7 +263,7 @@ class Fit(Result):
         work, remedy = f"Keeping {draws:,} draws", "Ask for fewer draws"
         if phi:
             numbers += len(kept) * (
-                1.1 if kept.all() and not self._problem.layout.is_latent else 2.1
+                1.1 if kept.all() and self._problem.layout.model == "gaussian" else 2.1
             )
             work += f" of phi in {len(kept):,} regions"
             remedy += ", or for none of phi with phi=False"

@@ -1,13 +1,11 @@
 """The data behind a result, as plots and reports need them."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..formulas.formula import Formulas
 from ..formulas.language.syntax import Node
 from ..problem.problem import Problem
 
@@ -27,7 +25,7 @@ class Inputs:
     size: str | None  # the name of the exposure, trials, errors or precision
     overall: float  # all the events over all the exposure or trials, or else the mean response
     terms: list[Term]
-    offsets: tuple[str, ...]  # as the formula has them
+    offsets: tuple[str, ...]  # those that are part of eta, unlike an exposure
     # These are for the observed regions alone.
     design: Floats
     numbers: dict[str, Floats]  # the columns of numbers that the terms use
@@ -54,20 +52,7 @@ class Inputs:
                 levels[name] = np.where(value.data[seen], "TRUE", "FALSE")
             elif value.has_levels:
                 levels[name] = np.array([str(level) for level in value.levels])[value.data[seen]]
-        events, size = response.name, response.size_name
-        if response.kind == "binomial" and (pair := Formulas(table, None).pair(response.name)):
-            events = pair[0]
-            if total := re.fullmatch(rf"([^<>=&|]+?) *- *{re.escape(events)}", pair[1]):
-                size = total[1]
+        events, size = response.names_in_words(table)
+        offsets = () if response.offset_is_exposure else response.offsets
         matrix = design.matrix[seen]
-        return cls(
-            table, events, size, _overall(problem), terms, response.offsets, matrix, numbers, levels
-        )
-
-
-def _overall(problem: Problem) -> float:
-    response, seen = problem.response, problem.layout.observed
-    if response.is_count:
-        return float(response.values[seen].sum() / response.sizes()[seen].sum())
-    weights = response.sizes()[seen] if response.kind == "precision" else None
-    return float(np.average(response.values[seen], weights=weights))
+        return cls(table, events, size, response.overall(), terms, offsets, matrix, numbers, levels)

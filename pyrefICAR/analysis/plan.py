@@ -55,7 +55,7 @@ class Plan:
         if self.b is None:
             _notice_wide_terms(problem)
         k, search, seed = len(problem.design.candidates), self.search, self.seed
-        most = _LATENT_UP_TO if problem.layout.is_latent else ALL_UP_TO
+        most = _LATENT_UP_TO if problem.layout.model == "latent" else ALL_UP_TO
         if search == "auto" and k > most:
             search = "mcmc"
             notify(
@@ -84,7 +84,7 @@ class Plan:
         b, prior = self.fraction(problem), ModelPrior.of(self.model_prior, problem.design)
         models = engine.model_set(problem, b, self.prior, runner, first)
         outcome, models = models.weigh(prior.space, b, self.search, self.seed, runner)
-        check_accuracy(outcome.error, counts=problem.response.is_count)
+        check_accuracy(outcome.error, problem.response)
         if outcome.disagreement is not None and outcome.disagreement.any():
             names = np.array([*problem.design.candidates, "the spatial effect"])
             notify(

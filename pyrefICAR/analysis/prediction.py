@@ -6,13 +6,12 @@ import numpy as np
 
 from ..core.arrays import Bools
 from ..core.interface import Change
-from ..errors import InputError
+from ..errors import InputError, refuse_where
 from ..files.columns import column, column_names
 from ..files.ids import as_index, is_default, match_ids
 from ..files.labelled import labels_or_codes
 from ..problem.join import as_table
 from ..problem.problem import Problem
-from ..responses.response import refuse_where
 
 
 def read_change(problem: Problem, newdata: Any) -> tuple[Change, Bools]:

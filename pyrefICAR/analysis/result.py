@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats
+from ..core.arrays import Bools, Floats, Ints
 from ..errors import count
 from ..formulas.effects import EffectRow, curve_rows, effect_rows, weights_among
 from ..formulas.formula import Logarithm
@@ -17,6 +17,7 @@ from ..graph.graph import Graph
 from ..output.printing import Printable
 from ..problem.problem import Problem
 from ..problem.refusals import check_level, numerical_failures
+from ..responses.words import Words
 from .inputs_used import Inputs
 
 _SUMMARY = ["mean", "sd", "lower", "upper"]
@@ -98,11 +99,8 @@ class Result(Printable):
         table, response = pd.DataFrame(values, columns=_SUMMARY), self._problem.response
         with np.errstate(over="ignore"):
             for source, suffix in (("mean", ""), ("lower", "_lower"), ("upper", "_upper")):
-                if response.is_count:
-                    table[f"ratio{suffix}"] = np.exp(table[source])
-                elif response.logarithm:
-                    growth = np.expm1(np.log(response.logarithm.base) * table[source])
-                    table[f"percent{suffix}"] = 100 * growth
+                if readable := response.readable(table[source].to_numpy()):
+                    table[readable[0] + suffix] = readable[1]
         return table
 
     @cached_property
@@ -158,21 +156,23 @@ class Description:
     n_predicted: int  # regions that stayed in the graph without a response
     has_interactions: bool
     extent: str  # such as "49 regions, 2 with a missing response"
-    kind: str  # gaussian, precision, standard_errors, poisson or binomial
+    model: str  # which numerics: "gaussian", "latent" or "panel"
+    shrinks_pieces: bool  # their levels, toward the overall one
+    words: Words  # all that differs among the kinds of response
     size: str | None  # the name of the precision, errors, exposure or trials
-    sampling: str  # those two in words; empty for the plain Gaussian model
-    ratio: str | None  # what exp(coefficient) is called, for counts
+    rows: pd.Index  # of the tables by row: the ids, or (id, period)
+    region: Ints  # each row's place in `result.graph`
+    periods: Any
+    groups: Any
+    hidden: Bools  # the rows whose count is suppressed
+    suppressed: tuple[int, int] | None  # the range of those counts
+    variable_labels: dict[str, str]  # by column, from a Stata or SPSS file
+    back: Any
+    kind: str
+    sampling: str
+    ratio: str | None
     logarithm: Logarithm | None
     references: dict[str, str]  # the level that each factor's coefficients are against
-
-
-_SAMPLING = {
-    "gaussian": "",
-    "precision": "Gaussian, with precision in proportion to {}",
-    "standard_errors": "Estimates with standard errors {}",
-    "poisson": "Poisson counts with exposure {}",
-    "binomial": "Binomial successes out of {}",
-}
 
 
 def describe(result: Result) -> Description:
@@ -194,12 +194,21 @@ def describe(result: Result) -> Description:
         int(layout.predicted.sum()),
         bool(design.requires.any()),
         extent,
-        response.kind,
+        layout.model,
+        layout.shrinks_pieces,
+        response.words,
         response.size_name,
-        _SAMPLING[response.kind].format(response.size_name)
-        if response.size_name or response.kind != "poisson"
-        else "Poisson counts with no exposure",
-        {"poisson": "rate ratio", "binomial": "odds ratio"}.get(response.kind),
+        layout.rows,
+        layout.region,
+        layout.periods,
+        layout.groups,
+        response.hidden,
+        response.suppressed,
+        {},
+        None,
+        response.kind,
+        response.words.sampling,
+        response.words.ratio,
         response.logarithm,
         design.references(),
     )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import NumericalError
-from ..output.printing import plain
+from .records import plain
 from .result import describe
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ class Robustness:
 
     @classmethod
     def of(cls, selection: "Selection") -> "Robustness":
-        latent = describe(selection).kind not in ("gaussian", "precision")
+        latent = describe(selection).model != "gaussian"
         most = _MOST_IF_LATENT if latent else _MOST_CANDIDATES
         if selection.settings["search"] == "mcmc":
             return cls._without("each setting would need a search of its own")

@@ -100,7 +100,7 @@ def select_many(
                     _Job(problem, resolved, (*shared, *about_design, *about_response, *own))
                 )
         if jobs:
-            most = _LATENT_BATCH if layout.is_latent else _BATCH
+            most = _LATENT_BATCH if layout.model == "latent" else _BATCH
             engine = Engine.of(layout, jobs[0].plan.solver) if len(jobs) > most else None
             size = ceil(len(jobs) / ceil(len(jobs) / most))
             batches += [_Batch(engine, jobs[i : i + size]) for i in range(0, len(jobs), size)]
@@ -159,7 +159,7 @@ def _run_batch(batch: _Batch) -> _Done:
     for column, job in enumerate(batch.jobs, width):
         problem, name, own = job.problem, job.problem.response.name, None
         with _failing_alone(name, failures), collect_notices(forward=False) as notices:
-            if not problem.layout.is_latent:
+            if problem.layout.model == "gaussian":
                 joint = joint or Integrand(
                     engine.solver.spectrum(np.column_stack([covariates, *responses]), SERIAL)
                 )

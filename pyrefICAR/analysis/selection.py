@@ -14,7 +14,7 @@ from ..core.distributions.averaging import average, leading
 from ..core.interface import ModelSet
 from ..core.subsets.models import Models, Outcome
 from ..errors import InputError, notify, quoted
-from ..output.printing import Block, plain, records
+from ..output.printing import Block
 from ..output.wording.selection import selection_blocks
 from ..problem.refusals import check_accuracy, check_level, numerical_failures, training_fraction
 from .checks.table import check_records, run_checks
@@ -23,6 +23,7 @@ from .fit import fit_problem
 from .fit_result import Fit
 from .model_prior import ModelPrior, usual_priors
 from .progress import make_runner
+from .records import plain, records
 from .result import Result
 from .robustness import Robustness
 
@@ -193,7 +194,7 @@ class Selection(Result):
                 outcome = self._models.weigh(
                     prior.space, b, search, seed, make_runner(self._progress)
                 )[0]
-            check_accuracy(outcome.error, counts=self._problem.response.is_count)
+            check_accuracy(outcome.error, self._problem.response)
             self._known[key] = outcome.probabilities
         return self._known[key]
 

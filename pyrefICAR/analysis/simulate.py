@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit
 
 from ..core.arrays import Floats
 from ..core.gaussian.draws import draw_prior_effect
@@ -17,9 +16,6 @@ from ..files.columns import column_names
 from ..graph.graph import Graph, parts_of
 from ..problem.refusals import generator
 from ..responses.options import Options
-from ..responses.response import refuse_where
-
-_LARGEST_COUNT = 1e15
 
 
 def simulate(
@@ -58,11 +54,14 @@ def simulate(
     covariates = rng.standard_normal((len(graph), len(coefficients) - 1))
     covariates -= covariates.mean(axis=0)
     columns = {f"x{j}": column for j, column in enumerate(covariates.T, 1)}
-    size = _sizes(options, _known_columns(source, graph).assign(**columns))
+    table = _known_columns(source, graph).assign(**columns)
+    size = options.by_id(table, None).values(table) if options.name else None
+    response = options.kind("y", np.zeros(len(ids)), np.zeros(len(ids)), size)
+    response.check_simulated(ids)
 
-    is_latent = options.family != "gaussian" or options.name == "standard_errors"
-    weights = size / size.mean() if options.name == "precision" else np.ones(len(ids))
-    network = Network(graph.laplacian, None, weights if options.name == "precision" else None)
+    is_latent, precision = response.has_likelihood, response.precision()
+    weights = np.ones(len(ids)) if precision is None else precision / precision.mean()
+    network = Network(graph.laplacian, None, None if precision is None else weights)
     phi = draw_prior_effect(network, rng) / network.root
     if is_latent and network.n_pieces > 1 and network.rank:
         levels = np.sqrt(SpatialEffect(graph.laplacian).g) * rng.standard_normal(network.n_pieces)
@@ -71,7 +70,7 @@ def simulate(
     mean = coefficients[0] + covariates @ coefficients[1:] + phi
     eta = mean + np.sqrt(sigma2 / weights) * rng.standard_normal(len(ids))
 
-    columns = {"y": _observe(options, eta, size, rng), **columns}
+    columns = {"y": response.draw(eta, rng), **columns}
     if options.name:
         columns[options.name] = size
     if truth:
@@ -102,32 +101,3 @@ def _known_columns(source: Any, graph: Graph) -> pd.DataFrame:
     if table is None or len(table) != len(graph):
         return pd.DataFrame(index=graph.ids)
     return pd.DataFrame(table).set_axis(graph.ids).set_axis(column_names(table), axis=1)
-
-
-def _sizes(options: Options, table: pd.DataFrame) -> Floats:
-    if options.name is None:
-        if options.family == "binomial":
-            raise InputError('family="binomial" needs the number of trials: give trials=.')
-        return np.ones(len(table))
-    size = options.by_id(table, None).values(table)
-    bad, wanted = ~((size >= 0) & (size < np.inf)), "a number of at least 0"
-    if options.name == "trials":
-        bad, wanted = bad | (size != np.round(size)), "a whole number of at least 0"
-    elif options.name == "precision":
-        bad, wanted = bad | (size == 0), "a number above 0"
-    refuse_where(bad, table.index, f"{options.name} is not {wanted}", "Correct those values.")
-    return size
-
-
-def _observe(options: Options, eta: Floats, size: Floats, rng: np.random.Generator) -> Any:
-    if options.family == "binomial":
-        return rng.binomial(size.astype(np.int64), expit(eta))
-    if options.family == "poisson":
-        expected = size * np.exp(np.minimum(eta, 600))
-        if expected.max() > _LARGEST_COUNT:
-            raise InputError(
-                "These counts would be too large. beta and sigma2 are on the log scale: make them "
-                "smaller, or tau larger."
-            )
-        return rng.poisson(expected)
-    return eta + size * rng.standard_normal(len(eta)) if options.name == "standard_errors" else eta

@@ -1,8 +1,11 @@
 """Which regions an analysis uses, and the graph as the numerics see it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..core.arrays import Bools, Ints
@@ -21,29 +24,50 @@ class Layout:
     piece: Ints
     live: Bools  # the regions of pieces that have a response
     network: Network  # on those
-    is_latent: bool
+    model: str  # the numerics that suit it: "gaussian" or "latent"
+    periods: Any = None
+    groups: Any = None
 
     @classmethod
     def of(cls, graph: Graph, response: Response) -> "Layout":
         observed, precision = response.observed, response.relative_precision()
+        model = "latent" if response.has_likelihood else "gaussian"
         if observed.all():
             network = Network(graph.laplacian, None, precision)
-            return cls(graph, observed, network.piece, observed, network, response.is_latent)
+            return cls(graph, observed, network.piece, observed, network, model)
         pieces, piece = connected_components(graph.adjacency, connection="strong")
         live = (np.bincount(piece, observed, pieces) > 0)[piece]
         laplacian = parts_of(graph).take(np.flatnonzero(live)).laplacian()
         network = Network(laplacian, observed[live], None if precision is None else precision[live])
-        return cls(graph, observed, piece, live, network, response.is_latent)
+        return cls(graph, observed, piece, live, network, model)
+
+    @property
+    def shrinks_pieces(self) -> bool:
+        """Each piece's level is drawn toward the overall one. In the paper's model it is free."""
+        return self.model != "gaussian"
+
+    @property
+    def rows(self) -> pd.Index:
+        return self.graph.ids
+
+    @property
+    def region(self) -> Ints:
+        """Each row's place in the graph."""
+        return np.arange(len(self.graph))
+
+    def links(self) -> sparse.csr_array:
+        """The adjacency among the rows."""
+        return self.graph.adjacency
 
     @property
     def kept(self) -> Bools:
         """The regions with results. The latent model can predict a piece that has no response."""
-        return np.ones(len(self.live), bool) if self.is_latent else self.live
+        return np.ones(len(self.live), bool) if self.shrinks_pieces else self.live
 
     @property
     def n(self) -> int:
         """The sample size. In the Gaussian model each further piece's level takes one from it."""
-        return self.network.n_observed if self.is_latent else self.network.rank + 1
+        return self.network.n_observed if self.shrinks_pieces else self.network.rank + 1
 
     @property
     def piece_sizes(self) -> Ints:
@@ -57,7 +81,7 @@ class Layout:
     @property
     def alone(self) -> Bools:
         """The regions whose response does no more than set their piece's level."""
-        if self.is_latent:
+        if self.shrinks_pieces:
             return np.zeros(len(self.live), bool)
         return self.observed & (np.bincount(self.piece, self.observed)[self.piece] == 1)
 
@@ -76,7 +100,7 @@ class Layout:
         if len(sizes) > 1:
             islands = ids[kept & (np.bincount(self.piece)[self.piece] == 1)]
             level, fate = "level", "tell nothing about the coefficients"
-            if self.is_latent:
+            if self.shrinks_pieces:
                 level, fate = (
                     "level, shrunk toward the overall one",
                     "have no neighbours to lean on",

@@ -16,7 +16,6 @@ from ..formulas.design import Design
 from ..formulas.formula import Formulas
 from ..responses.options import Options
 from ..responses.response import Response
-from ..responses.separation import check_informative
 from .join import Joined, join
 from .layout import Layout
 from .refusals import check_columns, check_size
@@ -39,8 +38,7 @@ class Source:
         return cls(joined, id, Formulas(joined.table, id), options.by_id(joined.given, id))
 
     def response(self, name: str, terms: str) -> Response:
-        options = self.options.for_response(name)
-        return Response.read(self.formulas, name, terms, self.joined.table, options)
+        return self.options.for_response(name).read(self.formulas, name, terms, self.joined.table)
 
     def design(self, terms: str, responses: list[str], always: Any, layout: Layout) -> Design:
         if always is not None and not isinstance(always, Iterable):
@@ -51,8 +49,7 @@ class Source:
         used = responses + [text for text in sizes if isinstance(text, str)]
         table, kept = self.joined.table, layout.kept
         table = table if kept.all() else table[kept]
-        # A Poisson model's offset is its exposure, on which its rates do not depend.
-        whole = None if self.options.family == "poisson" else self.joined.table
+        whole = None if self.options.kind.offset_is_exposure else self.joined.table
         return self.formulas.design(terms, used, forced, table, layout.observed[kept], whole)
 
     def problem(
@@ -86,13 +83,11 @@ class Problem:
         check_size(network, len(design.names), ids)
         matrix = design.matrix if len(design.matrix) == network.size else design.matrix[live]
         data = Data.standardise(np.column_stack([matrix, response.on_link_scale()[live]]), network)
-        is_exact = response.kind == "standard_errors" and not np.nanmedian(response.sizes())
-        if is_exact or not response.is_latent:
+        if response.has_no_sampling_noise:
             check_columns(data, [*design.names, response.name], network)
         elif design.names:
             check_columns(data.take(np.arange(len(design.names))), design.names, network, False)
-        if response.is_count:
-            check_informative(response, design.matrix, design.names, ids)
+        response.check_design(design.matrix, design.names, ids)
         layout.announce()
         return cls(formula, response, design, layout, data)
 
@@ -102,10 +97,12 @@ class Problem:
 
     @property
     def settings(self) -> dict[str, Any]:
-        response, settings = self.response, {"family": self.response.family}
-        if response.size_name is not None:
-            settings[response.size_option] = response.size_name
-        return settings
+        return self.response.settings
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """The columns that say which row is which."""
+        return () if self.id is None else (self.id,)
 
     def restricted(self, included: Bools) -> "Problem":
         """The one model that has these candidates and the forced terms."""

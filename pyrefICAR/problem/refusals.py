@@ -10,11 +10,12 @@ from ..core.runner import single_threaded_blas
 from ..core.spectral.network import Network
 from ..core.spectral.scaled_columns import Data
 from ..errors import InputError, NumericalError, count, notify, quoted, some
+from ..responses.response import Response
 
 _CONSTANT = 1e-13  # sd over mean
 _COLLINEAR = 1e-11  # 1 - R^2
 _EXTREME = 1e140
-_NOTICE_ABOVE, _NOTICE_FOR_COUNTS, _FAIL_ABOVE = 1e-3, 0.05, 0.5
+_FAIL_ABOVE = 0.5
 
 
 def check_size(network: Network, n_slopes: int, ids: Iterable[object]) -> None:
@@ -112,22 +113,12 @@ def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
         ) from None
 
 
-_CAUSES = (
-    "The usual causes are a very large map, nearly collinear covariates, a nearly exact fit, and "
-    "weights that span many orders of magnitude."
-)
-_CAUSES_FOR_COUNTS = (
-    "The usual cause is that few regions have events. Use fewer covariates, or pool years or "
-    "regions."
-)
-
-
-def check_accuracy(error: float, announce: bool = True, counts: bool = False) -> None:
-    """Expectation propagation is itself good to only about 0.01, so counts are allowed more."""
-    causes = _CAUSES_FOR_COUNTS if counts else _CAUSES
+def check_accuracy(error: float, response: Response, announce: bool = True) -> None:
+    """Fail if the error of a log marginal is large, and give a notice if it may matter."""
+    causes = response.causes_of_error
     if not error < _FAIL_ABOVE:
         raise NumericalError(f"The log marginals could be wrong by {error:.2g}. {causes}")
-    if announce and error > (_NOTICE_FOR_COUNTS if counts else _NOTICE_ABOVE):
+    if announce and error > response.error_worth_a_notice:
         notify(f"The numerical error of a log marginal may be as large as {error:.1g}. {causes}")
 
 
@@ -136,4 +127,6 @@ def numerical_failures() -> Iterator[None]:
     try:
         yield
     except np.linalg.LinAlgError as error:
-        raise NumericalError(f"A matrix is singular to working precision. {_CAUSES}") from error
+        raise NumericalError(
+            f"A matrix is singular to working precision. {Response.causes_of_error}"
+        ) from error

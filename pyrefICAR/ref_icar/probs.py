@@ -47,7 +47,7 @@ def probs_icar(
         runner = make_runner(verbose)
         solution = solve(make_solver(problem.network, "auto"), problem.data.columns, b, runner)
         outcome = enumerate_models(Evidence(solution.integrand, b), space, runner, keep_all=True)
-    check_accuracy(solution.error + outcome.error)
+    check_accuracy(solution.error + outcome.error, problem.response)
 
     models = outcome.models
     order = np.lexsort((*~models.included.T[::-1], models.included.sum(axis=1), models.spatial))

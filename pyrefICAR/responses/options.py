@@ -9,34 +9,28 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..errors import InputError, count, quoted, some
+from ..errors import InputError, count, quoted, some, spelled
 from ..files.columns import column
 from ..files.ids import as_index, id_keys, match_ids
 from ..formulas.formula import Formulas
+from .counts import Binomial, Poisson
+from .measurements import KnownErrors, Precision
+from .response import Response
 
-FAMILIES = ("gaussian", "poisson", "binomial")
-_FAMILY_OF = {
-    "exposure": "poisson",
-    "trials": "binomial",
-    "standard_errors": "gaussian",
-    "precision": "gaussian",
-}
+# A family's first class serves when none of the options on the response is given.
+KINDS: tuple[type[Response], ...] = (Response, Precision, KnownErrors, Poisson, Binomial)
+FAMILIES = tuple(dict.fromkeys(kind.family for kind in KINDS))
 _OVERDISPERSED = {
     "poisson": ("quasipoisson", "negbin", "negativebinomial", "nbinomial", "nb", "nbinom2"),
     "binomial": ("quasibinomial", "betabinomial"),
 }
 
 
-def spelled(option: str) -> str:
-    return f"{option}= (--{option.replace('_', '-')})"
-
-
 @dataclass(frozen=True)
 class Options:
-    """A family, and the one option that may go with it."""
+    """A kind of response, and the one option that may go with it."""
 
-    family: str = "gaussian"
-    name: str | None = None
+    kind: type[Response] = Response
     given: Any = None  # a column's name, an expression, a number or a Series
 
     @classmethod
@@ -50,13 +44,24 @@ class Options:
                 "errors are known, or precision where only their ratios are."
             )
         if not names:
-            return cls(family)
-        if (needed := _FAMILY_OF[names[0]]) != family:
+            return cls(next(kind for kind in KINDS if kind.family == family))
+        kind = next(kind for kind in KINDS if kind.size_option == names[0])
+        if (needed := kind.family) != family:
             raise InputError(
                 f'{spelled(names[0])} needs family="{needed}" (--family {needed}), but the family '
                 f'is "{family}". Change the family, or leave {names[0]} out.'
             )
-        return cls(family, names[0], options[names[0]])
+        return cls(kind, options[names[0]])
+
+    def read(self, formulas: Formulas, name: str, terms: str, table: pd.DataFrame) -> Response:
+        """The checked response of the formula `name ~ terms`."""
+        size = self.values(table) if self.name else None
+        return self.kind.read(formulas, name, terms, table, size, self.label).checked(table.index)
+
+    @property
+    def name(self) -> str | None:
+        """Of the option that was given."""
+        return None if self.given is None else self.kind.size_option
 
     @property
     def label(self) -> str | None:

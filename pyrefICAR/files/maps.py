@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, count, quoted, some
@@ -30,6 +31,41 @@ def geometry_name(table: object) -> object | None:
     shapes = [name for name, dtype in table.dtypes.items() if dtype.name == "geometry"]
     active = getattr(table, "active_geometry_name", None)
     return active if active in shapes else next(iter(shapes), None)
+
+
+def crs_fault(shapes: Any) -> str | None:
+    """A sentence on why a GeoSeries' coordinates cannot be in its coordinate system, if so."""
+    crs = shapes.crs
+    if crs is None or not (crs.is_geographic or crs.is_projected):
+        return None
+    import pyproj
+    import shapely
+
+    x, y = shapely.get_coordinates(np.array(shapes.array, object)).T
+    if not len(x):
+        return None
+    if crs.is_geographic:
+        quarter = 1.0001 * np.pi / 2 / crs.axis_info[0].unit_conversion_factor  # of a circle
+        if np.abs(y).max() <= quarter and np.abs(x).max() <= 4 * quarter:
+            return None
+        swapped = np.abs(x).max() <= quarter and np.abs(y).max() <= 4 * quarter
+        cause = "longitude and latitude may be swapped" if swapped else "they may be metres or feet"
+    else:
+        tried = np.r_[: len(x) : len(x) // 5000 + 1, x.argmin(), x.argmax(), y.argmin(), y.argmax()]
+        try:
+            unproject = pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True)
+        except pyproj.exceptions.ProjError:
+            return None  # a projection that has no inverse
+        back = unproject.transform(*unproject.transform(x[tried], y[tried]), direction="INVERSE")
+        # Maps of the Pacific run past the edge of the world, so x may come back elsewhere.
+        metres = np.abs(back[1] - y[tried]) * crs.axis_info[0].unit_conversion_factor
+        if np.isfinite(back).all() and metres.max() < 1000:
+            return None
+        cause = "they lie outside the area that it can describe"
+    return (
+        f"The map's coordinates (x from {x.min():.7g} to {x.max():.7g}, y from {y.min():.7g} to "
+        f"{y.max():.7g}) do not fit its coordinate system, {crs.name}: {cause}."
+    )
 
 
 def is_geoparquet(file: Path) -> bool:

@@ -3,14 +3,17 @@
 import io
 import traceback
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError, notify, quoted
 from .access import PathLike, optional, replacing, writable
 from .cells import is_number
+from .maps import crs_fault
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _MAP_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
@@ -112,6 +115,8 @@ def write_polygons(polygons: Any, path: PathLike) -> None:
     """
     map_target(path)
     pyogrio = optional("pyogrio", "geo", "Writing a map")
+    if tuple(map(int, pyogrio.__version__.split(".")[:2])) < (0, 8):  # it would write nothing
+        raise InputError("Writing a map needs pyogrio 0.8 or later. Run: pip install -U pyogrio")
     driver = _MAP_DRIVERS[Path(path).suffix.lower()]
     polygons = polygons.reset_index(drop=True)
     names = [str(name).lower() for name in polygons.columns]
@@ -120,12 +125,16 @@ def write_polygons(polygons: Any, path: PathLike) -> None:
             f"Cannot write '{path}': a map's columns must differ in more than their case, unlike "
             f"{quoted(alike)}. Rename one of them."
         )
-    options = {}
+    options: dict[str, str] = {}
     if driver == "GPKG":
         # GDAL would take a column of either name for its own key or shapes.
         options = {"FID": _unused("fid", names), "GEOMETRY_NAME": _unused("geom", names)}
     elif polygons.crs is not None:
-        polygons = polygons.to_crs(4326)  # all that GeoJSON's standard allows
+        _check_has_degrees(polygons, path)
+        # The standard: WGS 84, anticlockwise outer rings, and a cut at the antimeridian.
+        options = {"RFC7946": "YES", "COORDINATE_PRECISION": "15"}
+    else:  # GDAL would take any coordinates for degrees, and wrap them round the globe
+        polygons = polygons.set_geometry(polygons.geometry.normalize().reverse())
     # Made in memory, since GDAL does not report every failure to write to a disk.
     buffer = io.BytesIO()
     try:
@@ -138,11 +147,46 @@ def write_polygons(polygons: Any, path: PathLike) -> None:
         raise InputError(f"Cannot write '{path}' as a map ({error}).") from error
     with replacing(path) as draft:
         draft.write_bytes(buffer.getbuffer())
-    if polygons.crs is None:
+        if not _holds_all(draft, polygons):
+            raise OSError("some of its regions or shapes were lost on the way")
+    if fault := crs_fault(polygons.geometry):
+        notify(f"{fault} So '{path}' will not line up with other layers in a GIS.")
+    elif polygons.crs is None:
         notify(
             f"The map has no coordinate system, so '{path}' may not line up with other layers in "
             "a GIS. A shapefile keeps its system in the .prj file beside it."
         )
+
+
+def _check_has_degrees(polygons: Any, path: PathLike) -> None:
+    """GDAL would write null for a shape that it cannot turn into longitudes and latitudes."""
+    from pyproj.exceptions import ProjError
+
+    fault = crs_fault(polygons.geometry)
+    if fault is None:
+        with suppress(ProjError):
+            moved = polygons.to_crs(4326)
+            if np.isfinite(moved.bounds[~_shapeless(polygons)].to_numpy()).all():
+                return
+        fault = f"The map's coordinate system, {polygons.crs.name}, cannot be turned into them."
+    raise InputError(
+        f"Cannot write '{path}': GeoJSON holds longitudes and latitudes. {fault} Correct the "
+        "map's coordinate system, or write a GeoPackage (.gpkg), which keeps the coordinates."
+    )
+
+
+def _holds_all(file: Path, polygons: Any) -> bool:
+    import pyogrio
+
+    try:
+        found = pyogrio.read_dataframe(file, columns=[])
+    except RuntimeError:
+        return False
+    return len(found) == len(polygons) and not (_shapeless(found) & ~_shapeless(polygons)).any()
+
+
+def _shapeless(polygons: Any) -> np.ndarray:
+    return np.isnan(polygons.geometry.array.bounds).all(axis=1)
 
 
 def _unused(name: str, names: list[str]) -> str:

@@ -46,7 +46,7 @@ class Graph:
         when they share a stretch of border.
     snap : float, optional
         The widest gap between polygons that still counts as touching, in the map's units. By
-        default, a rounding error.
+        default 10 mm, as in spdep, or a rounding error if the map has no coordinate system.
     format : str, optional
         A file's format, where its name and first lines do not tell: "edges", "matrix", "gal",
         "gwt", "geobugs", "mtx", "inla", "stata", "arcgis", "dat", "census", "swm" or "dbf".

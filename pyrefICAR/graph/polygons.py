@@ -10,7 +10,7 @@ from ..errors import InputError, count, notify, some
 from ..files.access import optional
 from ..files.columns import column
 from ..files.ids import as_index, id_keys
-from ..files.maps import geometry_name
+from ..files.maps import crs_fault, geometry_name
 
 _FEWEST_TO_JUDGE = 20
 _POLYGON_TYPES = (3, 6, 7)  # shapely's codes; a collection may hold polygons
@@ -54,11 +54,44 @@ def merged(shapes: Any) -> tuple[Any, np.ndarray]:
         )
     group, repeated = pd.factorize(keys)[0], keys.duplicated()
     result = shapes[~repeated].copy()
+    if repeated.any():  # a long table repeats a region's polygon, which needs no merging
+        repeated &= ~pd.MultiIndex.from_arrays([group, same_shapes(shapes)]).duplicated()
     for region in np.unique(group[repeated]):
         result.iloc[region] = shapely.union_all(np.array(shapes.array[group == region], object))
     if repeated.any():
         notify(f"Merged the polygons that share an id: {some(shapes.index[repeated].unique())}.")
     return result, group
+
+
+def same_shapes(table: Any) -> np.ndarray:
+    """For each row of a map or GeoSeries, a code that it shares with the identical polygons.
+
+    The codes count from 0 in order of appearance. Each row with no shape has its own.
+    """
+    import shapely
+
+    shapes = (table[geometry_name(table)] if isinstance(table, pd.DataFrame) else table).array
+    bounds, keys = pd.DataFrame(shapes.bounds), np.arange(len(shapes)).astype(object)
+    alike = (bounds.duplicated(keep=False) & bounds[0].notna()).to_numpy()
+    candidates = np.array(shapes[alike], object)
+    # Formats differ on where a ring starts, and on whether one polygon is a multipolygon.
+    single = shapely.get_num_geometries(candidates) == 1
+    candidates[single] = shapely.get_geometry(candidates[single], 0)
+    keys[alike] = shapely.to_wkb(shapely.normalize(candidates))
+    return pd.factorize(keys)[0]
+
+
+def check_shapes_differ(shapes: Any) -> None:
+    """Copies of one polygon would be fitted as regions of their own, each the others' neighbour."""
+    codes = same_shapes(shapes)
+    if (copies := pd.Index(codes).duplicated()).any():
+        first = shapes.index[codes == codes[copies.argmax()]]
+        raise InputError(
+            f"The map has {count(len(shapes), 'region')} but only {codes.max() + 1:,} different "
+            f"polygons: those of {some(first)} are identical, for one. Keep one row for each "
+            "polygon, or name a column that its copies share with id= (--id, or --graph-id). If "
+            "the rows are years or age groups, also give period= or strata=."
+        )
 
 
 def check_links_are_local(adjacency: sparse.csr_array, shapes: Any, by_position: bool) -> None:
@@ -95,10 +128,11 @@ def nearest_regions(shapes: Any, regions: np.ndarray) -> np.ndarray:
             f"Islands {some(shapes.index[regions[absent]])} have no shape on the map, so their "
             "nearest regions are unknown. Add their polygons, or link them by hand."
         )
-    found = []
+    found, in_degrees = [], shapes.crs is not None and shapes.crs.is_geographic
+    in_degrees = in_degrees and not crs_fault(shapes)
     for region in regions:
         others = geometry
-        if shapes.crs is not None and shapes.crs.is_geographic:
+        if in_degrees:
             # A degree of longitude is shorter than one of latitude, by the latitude's cosine.
             shrink = np.array([np.cos(np.radians(geometry[region].centroid.y)), 1])
             others = shapely.transform(geometry, shrink.__mul__)

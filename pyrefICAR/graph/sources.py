@@ -19,7 +19,7 @@ from .formats import read_links
 from .links import Links
 from .matrices import has_matching_labels, matrix_links
 from .objects import object_links
-from .polygons import check_links_are_local, shapes_of
+from .polygons import check_links_are_local, check_shapes_differ, shapes_of
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,7 @@ def list_links(source: Any, options: dict[str, Any]) -> Source:
         if is_path(source):
             source = read_map(existing(source), options.get("layer"), options.get("encoding"))
         shapes = shapes_of(source, options.get("id"))
+        check_shapes_differ(shapes)
         links = contiguity_links(shapes, options.get("contiguity", "queen"), options.get("snap"))
         unnamed = links.naming == "none" and isinstance(source, pd.DataFrame)
         return Source(links, shapes, source.copy() if unnamed else None)

@@ -1,10 +1,13 @@
 import errno
+import json
 import os
 
 import geopandas
 import numpy as np
 import pandas as pd
+import pyogrio
 import pytest
+import shapely
 
 import pyrefICAR as icar
 from pyrefICAR.files.writing import write_polygons
@@ -71,4 +74,63 @@ def test_a_disk_that_says_late_that_it_is_full(name, tmp_path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with refused(name, "No space left"):
         WRITERS[name](file)
+    assert file.read_text() == "earlier"
+
+
+def written_shapes(shapes, crs, file):
+    write_polygons(
+        geopandas.GeoDataFrame({"y": range(len(shapes))}, geometry=shapes, crs=crs), file
+    )
+    content = json.loads(file.read_text())
+    assert "crs" not in content
+    return [x["geometry"] and shapely.geometry.shape(x["geometry"]) for x in content["features"]]
+
+
+@pytest.mark.parametrize(("crs", "size"), [(4326, 1), (4269, 1), (3857, 1e5), (None, 1e5)])
+def test_geojson_rings_follow_the_right_hand_rule(crs, size, tmp_path):
+    ring = shapely.box(0, 0, 3 * size, 3 * size) - shapely.box(size, size, 2 * size, 2 * size)
+    *found, absent = written_shapes([ring, ring.reverse(), None], crs, tmp_path / "m.geojson")
+    assert [(x.exterior.is_ccw, x.interiors[0].is_ccw) for x in found] == [(True, False)] * 2
+    assert absent is None
+    assert crs or found[0].equals(ring)
+
+
+@pytest.mark.parametrize("crs", [4326, 3460, 3832])
+@pytest.mark.parametrize(("west", "east"), [(179, 181), (179, -179), (165, 195)])
+def test_geojson_is_cut_at_the_antimeridian(crs, west, east, tmp_path):
+    fiji = geopandas.GeoSeries([shapely.box(west, -17, east, -16)], crs=4326).to_crs(crs)
+    (found,) = written_shapes(fiji.array, crs, tmp_path / "m.geojson")
+    assert found.area == pytest.approx((east - west) % 360, rel=0.02)
+    assert found.bounds[::2] == (-180, 180)
+
+
+@pytest.mark.parametrize(
+    ("crs", "corner", "cause"),
+    [
+        (4326, (35, -100), "swapped"),
+        (4326, (5e5, 4e6), "metres"),
+        (32614, (5e8, 4e9), "outside the area"),
+        (32614, (5e5, 4e7), "outside the area"),
+        ('LOCAL_CS["site",UNIT["metre",1]]', (0, 0), "site, cannot be turned"),
+    ],
+)
+def test_coordinates_that_cannot_become_degrees(crs, corner, cause, tmp_path):
+    table = MAP.set_geometry(MAP.translate(*corner)).set_crs(crs, allow_override=True)
+    with refused(cause, ".gpkg"):
+        write_polygons(table, tmp_path / "m.geojson")
+    write_polygons(table, tmp_path / "m.gpkg")
+    assert geopandas.read_file(tmp_path / "m.gpkg").geom_equals(table.geometry).all()
+    assert not (tmp_path / "m.geojson").exists()
+
+
+@pytest.mark.parametrize("loss", [None, MAP[:3], MAP.set_geometry([None] * 25, crs=4326)])
+def test_a_map_is_read_back_before_it_replaces_a_file(loss, tmp_path, monkeypatch):
+    def lossy(_, *arguments, write=pyogrio.write_dataframe, **options):
+        if loss is not None:
+            write(loss, *arguments, **options)
+
+    (file := tmp_path / "m.gpkg").write_text("earlier")
+    monkeypatch.setattr(pyogrio, "write_dataframe", lossy)
+    with refused("Cannot write"):
+        write_polygons(MAP, file)
     assert file.read_text() == "earlier"

@@ -1,4 +1,5 @@
 import zipfile
+from itertools import product
 
 import geopandas
 import numpy as np
@@ -8,8 +9,11 @@ import shapely
 from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
+from pyrefICAR.errors import collect_notices
+from pyrefICAR.graph.contiguity import shared_vertices
+from pyrefICAR.graph.polygons import same_shapes
 
-from ..helpers import grid_map, refused
+from ..helpers import grid_map, refused, shared
 
 
 def same(graph, contiguity="queen"):
@@ -148,3 +152,63 @@ def test_polygons_expose_a_graph_in_another_order():
         icar.fit("y ~ x1", plain.sort_values("x1"), table)
     with refused("not in one order"):
         icar.plots.choropleth(icar.fit("y ~ x1", plain, in_rows_order), polygons=table)
+
+
+@pytest.mark.parametrize(
+    ("crs", "size", "snap"),
+    [(32614, 1, 0.01), (32019, 500, 0.0328083333), (4326, 0.01, 9e-8), (None, 1, 2**-26)],
+)
+def test_the_default_snap_is_that_of_spdep(crs, size, snap, tmp_path):
+    """The distances are those of poly2nb in spdep 1.4-2."""
+    for gap, n_links in ((0.95 * snap, 1), (1.05 * snap, 0)):
+        boxes = [shapely.box(0, 0, size, size), shapely.box(size + gap, 0, 2 * size, size)]
+        shapes = geopandas.GeoSeries(boxes, crs=crs)
+        for contiguity in ("queen", "rook"):
+            assert icar.Graph(shapes, contiguity=contiguity).n_links == n_links
+        assert shared_vertices(shapes).nnz == 2 * n_links
+
+
+TIP = shapely.Polygon([(0, 0), (900, 0), (900, -300)])
+MEETINGS = {
+    "tips of wedges": (shapely.Polygon([(0, 0), (900, 0.5), (900, 300)]), 0),
+    "a tip on an edge": (shapely.Polygon([(450, 0), (900, 0.5), (900, 300)]), 0),
+    "a tip 1 mm inside": (shapely.Polygon([(450, -0.001), (500, 300), (400, 300)]), 0),
+    "corners that overlap": (shapely.box(899.999, -0.001, 1800, 900), 0),
+    "two points": (shapely.Polygon([(0, 0), (450, 50), (900, 0), (450, 400)]), 0),
+    "a short border": (shapely.box(899, 0, 1800, 900), 1),
+    "no common vertex": (shapely.box(300, 1e-9, 600, 300), 1),
+    "a sliver of overlap": (shapely.box(300, -0.1, 600, 300), 1),
+    "one inside the other": (shapely.box(700, -100, 800, -50), 1),
+}
+
+
+@pytest.mark.parametrize("name", MEETINGS)
+def test_rook_needs_a_stretch_of_border_wherever_the_map_lies(name):
+    other, n_links = MEETINGS[name]
+    for crs, angle, origin in product((None, 32614), (0, 33), (0, -1.4e6, 5.5e6)):
+        shapes = geopandas.GeoSeries([TIP, other], crs=crs).rotate(angle, (0, 0))
+        shapes = shapes.translate(origin, origin)
+        for order in (shapes, shapes[::-1]):
+            assert icar.Graph(order).n_links == 1
+            assert icar.Graph(order, contiguity="rook").n_links == n_links
+
+
+def test_rook_links_of_the_counties_do_not_depend_on_the_projection():
+    counties = geopandas.read_file(shared("counties") / "map.geojson")
+    west = counties.cx[:-110, 42:].reset_index(drop=True)
+    degrees, metres = (icar.Graph(x, contiguity="rook") for x in (west, west.to_crs(32614)))
+    assert (degrees.adjacency != metres.adjacency).nnz == 0
+    assert degrees.n_links < icar.Graph(west).n_links
+
+
+def test_copies_of_a_polygon_are_never_regions_of_their_own():
+    table = grid_map()
+    redrawn = table.set_geometry([shapely.MultiPolygon([x.reverse()]) for x in table.geometry])
+    long = pd.concat([table, redrawn, table], ignore_index=True)
+    for copies in (long, long.rename("row {}".format)):
+        with refused("75 regions", "25 different", "period=", "strata="):
+            icar.Graph(copies)
+    with collect_notices() as notices:
+        assert same(icar.Graph(long, id="code"))
+    assert not notices
+    assert same_shapes(long).tolist() == [*range(25)] * 3

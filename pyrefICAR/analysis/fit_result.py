@@ -16,8 +16,6 @@ from ..core.interface import Change, ModelFit
 from ..core.runner import Runner, single_threaded_blas
 from ..errors import InputError, check_choice, notify, quoted, some
 from ..graph.graph import parts_of
-from ..output.printing import Block, notice_blocks
-from ..output.wording.fit import summary_blocks
 from ..problem.refusals import check_count, check_level, generator, numerical_failures
 from .checks.table import check_records, run_checks
 from .draws import Draws
@@ -280,9 +278,6 @@ class Fit(Result):
         full = np.full((len(kept), rows.shape[1]), np.nan)
         full[kept] = rows
         return full
-
-    def _blocks(self) -> list[Block]:
-        return [*summary_blocks(self), *notice_blocks(self.notices)]
 
 
 def tau_densities(fit: Fit) -> tuple[Floats, Floats, Floats]:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from types import MappingProxyType
+from types import MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -14,13 +14,28 @@ from ..errors import count
 from ..formulas.effects import EffectRow, curve_rows, effect_rows, weights_among
 from ..formulas.formula import Logarithm
 from ..graph.graph import Graph
-from ..output.printing import Printable
 from ..problem.problem import Problem
 from ..problem.refusals import check_level, numerical_failures
 from ..responses.words import Words
 from .inputs_used import Inputs
 
 _SUMMARY = ["mean", "sd", "lower", "upper"]
+
+
+class Printable:
+    """Shows itself as text, or as HTML in a notebook. The wording is that of `output`."""
+
+    def __repr__(self) -> str:
+        return _printing().text_of(self)
+
+    def _repr_html_(self) -> str:
+        return _printing().html_of(self)
+
+
+def _printing() -> ModuleType:
+    from ..output.wording import printed  # late, since it imports the results
+
+    return printed
 
 
 @dataclass(frozen=True, repr=False, eq=False)

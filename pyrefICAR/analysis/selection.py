@@ -14,8 +14,6 @@ from ..core.distributions.averaging import average, leading
 from ..core.interface import ModelSet
 from ..core.subsets.models import Models, Outcome
 from ..errors import InputError, notify, quoted
-from ..output.printing import Block
-from ..output.wording.selection import selection_blocks
 from ..problem.refusals import check_accuracy, check_level, numerical_failures, training_fraction
 from .checks.table import check_records, run_checks
 from .engine import deletions_among
@@ -28,7 +26,6 @@ from .result import Result
 from .robustness import Robustness
 
 SPATIAL = "(spatial effect)"  # its label among the terms
-_SHOWN_MODELS = 5
 _WORTH_A_NOTICE = 1e-3  # of the probability, left out of an average
 
 
@@ -249,9 +246,6 @@ class Selection(Result):
                 "probability": models.probability,
             }
         )
-
-    def _blocks(self) -> list[Block]:
-        return selection_blocks(self, ranking_of(self, _SHOWN_MODELS))
 
 
 @dataclass(frozen=True)

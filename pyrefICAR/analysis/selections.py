@@ -6,11 +6,8 @@ from types import MappingProxyType
 
 import pandas as pd
 
-from ..errors import count
-from ..output.printing import Block, Printable, probability
-from .selection import SPATIAL, Selection
-
-_SHOWN = 20
+from .result import Printable
+from .selection import Selection
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,11 +43,3 @@ class Selections(Printable, Mapping[str, Selection]):
     def spatial_probability(self) -> pd.Series:
         values = [result.spatial_probability for result in self.values()]
         return pd.Series(values, pd.Index(self, name="response"), float, "spatial_probability")
-
-    def _blocks(self) -> list[Block]:
-        table = self.inclusion.assign(**{SPATIAL: self.spatial_probability})
-        shown = f" (the first {_SHOWN} are shown)" if len(self) > _SHOWN else ""
-        failures = [f"Failed: {response}: {why}" for response, why in self._failures.items()]
-        heading = f"Inclusion probabilities for {count(len(self), 'response')}{shown}"
-        unchecked = "These models have not been checked. Print a response's selection to check it."
-        return [heading, table.head(_SHOWN).map(probability), *failures, unchecked]

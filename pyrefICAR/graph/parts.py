@@ -1,6 +1,6 @@
 """What a `Graph` holds, for the package's own use."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from ..core.cache import Cache
 from ..files.columns import column
 from ..files.ids import as_index
 from .cleaning import adjacency_of
@@ -28,6 +29,7 @@ class GraphParts:
     lines: pd.Series | None = None  # where the graph's file first links each region
     ordered: bool = True  # these two are as in `Links`
     maybe_positions: bool = False
+    cache: Cache = field(default_factory=Cache)  # shared with the parts that are taken from these
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -6,13 +6,10 @@ With Q the precision of y once the coefficients are projected out, region i's pr
 """
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats
 from ..interface import Deletions
 from ..linalg.front_factors import FrontFactors
-from ..linalg.fronts import Fronts
-from ..linalg.ordering import fill_reducing_order
 from ..runner import SERIAL
 from ..spectral.network import Network
 from ..spectral.scaled_columns import Data
@@ -58,7 +55,6 @@ def _smooth(network: Network, tau: Floats, columns: Floats) -> tuple[Floats, Flo
     if np.isinf(tau).all():
         levels = LevelSmoother(network)
         return levels.solve(tau, columns), levels.diagonal(tau, SERIAL)[0]
-    order = fill_reducing_order(network.laplacian + sparse.eye_array(network.size))
     mass = network.observed[None].astype(float)
-    factors = FrontFactors(Fronts(network.laplacian, order), mass, tau)
+    factors = FrontFactors(network.fronts(), mass, tau)
     return factors.solve(columns[None])[0], factors.inverse_diagonal()[0]

@@ -10,9 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Bools, Floats
+from ..cache import Cache
 from ..linalg.front_factors import FrontFactors
-from ..linalg.fronts import Fronts
-from ..linalg.ordering import fill_reducing_order
 from ..spectral.network import Network
 
 
@@ -22,24 +21,27 @@ class SpatialEffect:
     See "Pieces" in docs/counts-method.md.
     """
 
-    def __init__(self, laplacian: sparse.csr_array) -> None:
-        self.network = Network(laplacian)
+    def __init__(self, laplacian: sparse.csr_array, cache: Cache | None = None) -> None:
+        self.network = Network(laplacian, cache=cache)
         n, self.piece, self.sizes = self.network.size, self.network.piece, self.network.piece_sizes
-        self.fronts = Fronts(laplacian, fill_reducing_order(laplacian + sparse.eye_array(n)))
+        self.fronts = self.network.fronts()
         self._summer = sparse.csr_array((np.ones(n), (self.piece, np.arange(n))))
         # Tying one region of each piece to zero makes H invertible.
         weight = float(laplacian.diagonal().max())
         self.ties = np.zeros(n)
         self.ties[np.unique(self.piece, return_index=True)[1]] = weight
-        tied = FrontFactors(self.fronts, self.ties[None], np.ones(1))
-        self.log_tied = float(tied.log_determinant[0])
-        # H^+ is that inverse, centred on both sides.
-        means = tied.solve((1 / self.sizes[self.piece])[None, :, None])[..., 0]
-        overall = (self.sums(means) / self.sizes)[:, self.piece]
-        pseudo_diagonal = (tied.inverse_diagonal() - 2 * means + overall)[0]
+        key = "pseudo-inverse", self.network.key
+        self.log_tied, pseudo_diagonal = self.network.cache.get(key, self._from_tied)
         self.g = float(pseudo_diagonal.sum() / self.network.rank)
         self.log_level = float(np.log(weight * self.g))
         self.variances: Floats = pseudo_diagonal + self.g  # the diagonal of C
+
+    def _from_tied(self) -> tuple[float, Floats]:
+        """log det(H + ties), and the diagonal of H^+, which is that inverse centred twice."""
+        tied = FrontFactors(self.fronts, self.ties[None], np.ones(1))
+        means = tied.solve((1 / self.sizes[self.piece])[None, :, None])[..., 0]
+        overall = (self.sums(means) / self.sizes)[:, self.piece]
+        return float(tied.log_determinant[0]), (tied.inverse_diagonal() - 2 * means + overall)[0]
 
     def sums(self, values: Floats) -> Floats:
         """Over each piece, along the second axis."""

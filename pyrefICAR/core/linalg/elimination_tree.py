@@ -1,21 +1,31 @@
 """Which unknowns an elimination couples, found from the pattern alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Ints
 
-_FIRST_WIDTH = 8  # unknowns that are joined before the fronts' costs are known
 
-
-def find_fronts(row: Ints, column: Ints, n: int) -> tuple[Ints, Ints, Ints]:
+def find_fronts(
+    row: Ints,
+    column: Ints,
+    n: int,
+    cost: Callable[[int, int], float] | None = None,
+    first_width: int = 8,
+) -> tuple[Ints, Ints, Ints]:
     """Group the unknowns into fronts (relaxed supernodes), each eliminated as one dense block.
 
-    A child is merged into its parent wherever `_cost` says that one larger front is quicker.
+    A child is merged into its parent wherever `cost` says that one larger front is quicker.
 
     Parameters
     ----------
     row, column : (entries,)
         The pattern of a symmetric n-by-n matrix, numbered in the order of elimination.
+    cost
+        The time that a front takes, from the sizes of its own part and its rest.
+    first_width
+        So many unknowns are joined before the costs are known.
 
     Returns
     -------
@@ -26,11 +36,12 @@ def find_fronts(row: Ints, column: Ints, n: int) -> tuple[Ints, Ints, Ints]:
     rests : (pairs,)
         front * n + unknown, for each later unknown that a front's elimination updates.
     """
+    cost = cost or _cost
     row, column = row[row < column], column[row < column]
     above = _elimination_tree(row, column, n)
     sizes, joined = [1] * n, np.zeros(n, bool)
     for unknown, next_up in enumerate(above):
-        if next_up >= 0 and sizes[next_up] + sizes[unknown] <= _FIRST_WIDTH:
+        if next_up >= 0 and sizes[next_up] + sizes[unknown] <= first_width:
             sizes[next_up] += sizes[unknown]
             joined[unknown] = True
     group_of, parent = _contract(np.array(above), joined)
@@ -40,8 +51,8 @@ def find_fronts(row: Ints, column: Ints, n: int) -> tuple[Ints, Ints, Ints]:
     rests = np.bincount(pairs // n, minlength=len(parent)).tolist()
     joined = np.zeros(len(parent), bool)
     for group, up in enumerate(parent.tolist()):
-        apart = _cost(owns[group], rests[group]) + _cost(owns[up], rests[up])
-        if up >= 0 and _cost(owns[group] + owns[up], rests[up]) < apart:
+        apart = cost(owns[group], rests[group]) + cost(owns[up], rests[up])
+        if up >= 0 and cost(owns[group] + owns[up], rests[up]) < apart:
             owns[up] += owns[group]
             joined[group] = True
     front_of, parent = _contract(parent, joined)

@@ -7,8 +7,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..cache import Cache, digest
 from ..linalg.factors import Factors
+from ..linalg.fronts import Fronts
+from ..linalg.ordering import fill_reducing_order
 
 
 class Network:
@@ -24,7 +27,10 @@ class Network:
         laplacian: sparse.csr_array,
         observed: Bools | None = None,
         precision: Floats | None = None,
+        cache: Cache | None = None,
     ) -> None:
+        """`cache` is that of the user's Graph."""
+        self.cache = cache or Cache()
         self.size = int(laplacian.shape[0])
         self.is_weighted = precision is not None
         self.root = np.ones(self.size) if precision is None else np.sqrt(precision)
@@ -107,6 +113,27 @@ class Network:
         """(regions, draws) from N(0, H): B'e, for standard normal e on the links."""
         incidence = self.incidence
         return incidence @ rng.standard_normal((incidence.shape[1], draws))
+
+    @cached_property
+    def key(self) -> bytes:
+        """For the cache: it stands for the links, the missing responses and the precision."""
+        return self._matrix_key + digest(self.observed, self.root)
+
+    @cached_property
+    def _matrix_key(self) -> bytes:
+        return digest(self.laplacian.indptr, self.laplacian.indices, self.laplacian.data)
+
+    def order(self) -> Ints:
+        """The regions, in an order of elimination that limits fill."""
+        return self.cache.get(
+            ("order", self._matrix_key),
+            lambda: fill_reducing_order(self.laplacian + sparse.eye_array(self.size)),
+        )
+
+    def fronts(self) -> Fronts:
+        """The symbolic factorisation of `laplacian` plus any diagonal."""
+        key = "fronts", self._matrix_key
+        return self.cache.get(key, lambda: Fronts(self.laplacian, self.order()))
 
     @cached_property
     def incidence(self) -> sparse.csr_array:

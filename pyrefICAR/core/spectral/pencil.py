@@ -12,7 +12,6 @@ from ..arrays import Bools, Floats, Ints
 from ..linalg.factors import Factors
 from ..linalg.front_factors import FrontFactors, batches
 from ..linalg.fronts import Fronts
-from ..linalg.ordering import fill_reducing_order
 from .network import Network
 
 Solve = Callable[[Floats], Floats]  # of columns over all regions
@@ -39,13 +38,12 @@ class Pencil:
     def __init__(self, network: Network) -> None:
         memory.keep_workspace()
         self._network = network
-        # Adding I stores the diagonal of an island, which must be there to be set.
-        self._order = fill_reducing_order(network.laplacian + sparse.eye_array(network.size))
+        self._order = network.order()
         self.factor_bytes = 0.0  # of one factorisation, once the first is made
 
     @cached_property
     def fronts(self) -> Fronts:
-        return Fronts(self._network.laplacian, self._order)
+        return self._network.fronts()
 
     def factorise(
         self, mass: Floats | Bools, scale: float, columns: int = 0

@@ -4,11 +4,15 @@
 """
 
 import dataclasses
+import functools
 import inspect
 import json
+import tempfile
 from pathlib import Path
 
+import geopandas
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 
@@ -18,6 +22,13 @@ from pyrefICAR.cli import main
 
 RECORD = Path(__file__).with_name("released.json")
 CLASSES = (icar.Graph, icar.Selection, icar.Selections, icar.Fit, icar.Draws)
+KINDS = {
+    "logged": ("log(rate)", {}),
+    "precision": ("rate", {"precision": "births"}),
+    "known errors": ("rate", {"standard_errors": "40 / sqrt(births)"}),
+    "counts": ("deaths", {"family": "poisson", "exposure": "births"}),
+    "binomial": ("deaths", {"family": "binomial", "trials": "births"}),
+}
 FORMULAS = [
     "CRIME ~ HOVAL + INC",
     "np.log(CRIME) ~ np.sqrt(HOVAL) + I(INC**2)",
@@ -74,9 +85,9 @@ def options():
     }
 
 
-def printed_json(command):
+def printed_json(command, *flags):
     arguments = [command, str(datasets.COLUMBUS_TABLE), "--graph", str(datasets.COLUMBUS_GRAPH)]
-    arguments += ["--id", "POLYID", "--formula", FORMULAS[0], "--json"]
+    arguments += ["--id", "POLYID", "--formula", FORMULAS[0], "--json", *flags]
     return json.loads(CliRunner().invoke(main, arguments).stdout)
 
 
@@ -89,18 +100,33 @@ def names():
     selection = icar.select(FORMULAS[0], table, graph, id="POLYID")
     fit, chain = selection.fit(["INC"], spatial=True), icar.ref_MCMC(y, X, H, 20, seed=1)
     selected, fitted = printed_json("select"), printed_json("fit")
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "regions.csv")
+        flagged = printed_json("fit", "--threshold", "30", "--regions", str(file))
+        regions = pd.read_csv(file)
     found = {
         "pyrefICAR": icar.__all__,
         "plots": icar.plots.__all__,
+        "datasets": sorted(name for name in vars(datasets) if name.isupper() and name[0] != "_"),
+        "Selection.sensitivity rows": selection.sensitivity(model_prior=True).index,
+        "Fit.regions_at original": of_kind("logged")[1].regions_at(0.9, "original"),
+        "shape_H": icar.shape_H(datasets.NC_SIDS_MAP),
         "Selection.sensitivity": selection.sensitivity(),
-        "Fit.settings": fit.settings,
         "Fit.summary": fit.summary(),
         "Fit.moran rows": fit.moran.index,
         "Graph.to_edges": graph.to_edges(),
         "simulate": icar.simulate(graph, truth=True),
         "select --json": selected,
         "select --json models": selected["models"][0],
+        "select --json coefficients": selected["coefficients"]["INC"],
+        "select --json effects": selected["effects"][0],
+        "select --json checks": selected["checks"]["outliers"],
+        "select --json sensitivity": selected["sensitivity"],
+        "select --json sensitivity b": selected["sensitivity"]["b"][0],
+        "select --json sensitivity model_prior": selected["sensitivity"]["model_prior"][0],
         "fit --json": fitted,
+        "fit --json --threshold": flagged,
+        "fit --regions": regions,
         "fit --json summary": fitted["summary"]["INC"],
         "probs_icar": icar.probs_icar(y, X, H, b=0.1),
         "probs_icar.probs_mat": icar.probs_icar(y, X, H, b=0.1).probs_mat,
@@ -116,15 +142,36 @@ def names():
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
         members = {*dir(kind), *(field.name for field in fields)}
         found[kind.__name__] = sorted(name for name in members if not name.startswith("_"))
-    found |= shared_names(selection, fit, "") | shared_names(*of_counts(), "counts: ")
+    found |= shared_names(selection, fit, "")
+    for kind in KINDS:
+        given = *of_kind(kind), f"{kind}: "
+        found |= shared_names(*given) | exported_names(*given)
     return {key: list(value) for key, value in found.items()}
 
 
-def of_counts():
+@functools.cache
+def of_kind(kind):
+    """A selection and a fit on North Carolina, with one response missing."""
+    response, options = KINDS[kind]
     table = icar.read_table(datasets.NC_SIDS_TABLE).rename(columns={"nonwhite": "INC"})
-    options = {"id": "fips", "family": "poisson", "exposure": "births"}
-    selection = icar.select("deaths ~ INC", table, datasets.NC_SIDS_GRAPH, **options)
+    table.loc[3, "deaths"] = np.nan
+    table["rate"] = 1000 * (table["deaths"] + 1) / table["births"]
+    selection = icar.select(
+        f"{response} ~ INC", table, datasets.NC_SIDS_GRAPH, id="fips", **options
+    )
     return selection, selection.fit(["INC"], spatial=True)
+
+
+def exported_names(selection, fit, prefix):
+    """The columns of the files that other programs read."""
+    with tempfile.TemporaryDirectory() as folder:
+        regions, table = Path(folder, "regions.gpkg"), Path(folder, "table.csv")
+        icar.write_map(fit, regions, polygons=datasets.NC_SIDS_MAP, names="name")
+        found = {"write_map": geopandas.read_file(regions)}
+        for result in (selection, fit):
+            icar.write_summary(result, table)
+            found[f"write_summary of a {type(result).__name__}"] = pd.read_csv(table)
+    return {prefix + key: value for key, value in found.items()}
 
 
 def shared_names(selection, fit, prefix):
@@ -139,6 +186,8 @@ def shared_names(selection, fit, prefix):
         "Fit.effects": fit.effects(),
         "Fit.leave_one_out": fit.leave_one_out,
         "Fit.regions_at": fit.regions_at(0.9),
+        "Fit.regions_at link": fit.regions_at(0.9, "link"),
+        "Fit.settings": fit.settings,
         "Fit.spatial_variation": fit.spatial_variation(),
         "Fit.spatial_variation rows": fit.spatial_variation().index,
         "Fit.summary rows": fit.summary().index,
@@ -154,6 +203,21 @@ def analysed(formula):
         "inclusion": selection.inclusion.to_dict(),
         "median": fit.summary()["median"].to_dict(),
         "fitted": fit.regions["fitted"].iloc[::8].tolist(),
+    }
+
+
+def values(kind):
+    """One number or a few of each result, which fix its scale and its meaning."""
+    selection, fit = of_kind(kind)
+    regions = fit.regions.iloc[::25]
+    return {
+        "spatial_probability": [selection.spatial_probability],
+        "effects": selection.effects().select_dtypes("number").iloc[0].tolist(),
+        "summary": fit.summary()["median"].tolist(),
+        **{name: regions[name].tolist() for name in ("observed", "fitted", "lower", "upper")},
+        "link": fit.regions_at(0.9, "link")["fitted"].iloc[::25].tolist(),
+        "exceedance": [fit.exceedance(regions["fitted"].mean()).mean()],
+        "log_density": [fit.leave_one_out["log_density"].sum()],
     }
 
 
@@ -193,6 +257,15 @@ def test_formulas_keep_their_labels_and_values(formula):
         assert now[part] == pytest.approx(values, rel=1e-7, abs=1e-9)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_of_response_keeps_its_values(kind):
+    # Counts are approximate, so a better approximation may move them a little.
+    within = {"counts": 0.01, "binomial": 0.01, "known errors": 1e-4}.get(kind, 1e-7)
+    now = values(kind)
+    for part, earlier in released("values")[kind].items():
+        assert now[part][: len(earlier)] == pytest.approx(earlier, rel=within), part
+
+
 def record():
     # Once these pass, today's entries hold all that the earlier ones did.
     test_names_stay_and_keep_their_order()
@@ -203,6 +276,7 @@ def record():
         "signatures": signatures(),
         "options": options(),
         "formulas": {formula: analysed(formula) for formula in FORMULAS} | released("formulas"),
+        "values": {kind: values(kind) for kind in KINDS} | released("values"),
     }
     parts = []
     for part, entries in now.items():

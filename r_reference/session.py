@@ -106,19 +106,25 @@ def _load(r_version: str, rpy2_version: str) -> tuple[Any, Versions]:
     return robjects, Versions(r_version, rpy2_version, package)
 
 
-def _r_version() -> str:
+def program(name: str) -> str:
+    """The path of R or Rscript."""
     home = os.environ.get("R_HOME")
-    program = shutil.which("R", path=str(Path(home, "bin")) if home else None)
-    if program is None:
+    path = shutil.which(name, path=str(Path(home, "bin")) if home else None)
+    if path is None:
         where = f"under R_HOME ({home})" if home else "on the PATH"
         raise RUnavailable(
             f"R is not {where}. Install R (on Debian or Ubuntu: apt install r-base-dev), "
             "or set R_HOME to its folder."
         )
-    answer = subprocess.run([program, "--version"], capture_output=True, text=True, check=False)
+    return path
+
+
+def _r_version() -> str:
+    path = program("R")
+    answer = subprocess.run([path, "--version"], capture_output=True, text=True, check=False)
     found = re.search(r"\d+\.\d+\.\d+", answer.stdout + answer.stderr)
     if not found:
-        raise RUnavailable(f"'{program} --version' gave no version. Install R again.")
+        raise RUnavailable(f"'{path} --version' gave no version. Install R again.")
     return found[0]
 
 

@@ -11,7 +11,9 @@ import pytest
 from click.testing import CliRunner
 
 import pyrefICAR as icar
+from r_reference import peers as r_peers
 from r_reference import recordings, session
+from r_reference.bridge import RError
 from validation import __main__ as commands
 from validation import calibration, compare, coverage, maps, nuts, timing, unequal
 
@@ -71,6 +73,37 @@ def test_timing_works_without_r_and_resumes(tmp_path, monkeypatch):
         tables.append(pd.read_csv(tmp_path / "timing.csv"))
     assert tables[1].query("n == 20").reset_index(drop=True).equals(tables[0])
     assert (len(tables[1]), (tmp_path / "timing.png").exists()) == (6, True)
+
+
+def test_timing_redraws_the_shipped_table_and_measures_nothing(tmp_path, monkeypatch):
+    monkeypatch.delattr(timing, "run")
+    result = validate("timing", "--redraw", "--out", tmp_path)
+    assert (result.exit_code, "ref.ICAR" in result.stdout) == (0, True)
+    assert sorted(file.name for file in tmp_path.iterdir()) == ["timing.pdf", "timing.png"]
+
+
+@pytest.mark.parametrize("program", ["mgcv", "spaMM", "CARBayes"])
+def test_a_peer_finds_our_slope(program):
+    if not shutil.which("Rscript") or not r_peers.installed([program]):
+        pytest.skip(f"needs R with {program}")
+    lines = validate("peers", "nc_sids", "--program", program, "--quick").stdout.splitlines()
+    ours, theirs = (
+        next(line.split()[2:4] for line in lines if line.startswith(start))
+        for start in ("pyrefICAR fit", program)
+    )
+    assert float(theirs[0]) == pytest.approx(float(ours[0]), abs=0.5 * float(ours[1].strip("()")))
+
+
+def test_peers_names_the_absent_and_the_failed(monkeypatch):
+    def fail(*_):
+        raise RError("It broke.")
+
+    monkeypatch.setattr(r_peers, "installed", lambda _: ["mgcv"])
+    monkeypatch.setattr(r_peers, "fit", fail)
+    printed = validate("peers", "nc_sids").stdout
+    assert "left out: spaMM, CARBayes, CARBayesST." in printed
+    assert "mgcv gave no answer: It broke." in printed
+    assert "--cases" in validate("peers", "germany").stderr
 
 
 def test_timing_keeps_the_point_and_fails_when_the_methods_disagree(tmp_path, monkeypatch):

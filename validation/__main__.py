@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, TextIO
 
 import click
+import pandas as pd
 
 from pyrefICAR import InputError, Notice
 from r_reference.bridge import RefIcar, RError
@@ -18,6 +19,7 @@ from . import (
     counties,
     coverage,
     nuts,
+    peers,
     scaling,
     timing,
     timing_figure,
@@ -102,25 +104,55 @@ def compare_command(
     type=click.Choice(list(timing.METHODS)),
     help="Only these.",
 )
+@click.option("--redraw", is_flag=True, help="Measure nothing: draw the shipped timing.csv.")
 def timing_command(
-    out: Path | None, quick: bool, budget: float | None, methods: tuple[str, ...]
+    out: Path | None, quick: bool, budget: float | None, methods: tuple[str, ...], redraw: bool
 ) -> None:
     """Reproduce the paper's timing figure. Run it again to resume."""
+    if redraw and (quick or budget or methods):
+        raise click.UsageError("--redraw measures nothing, so it takes only --out.")
+    out = out or Path("timing/quick" if quick else "timing")
+    out.mkdir(parents=True, exist_ok=True)
+    table = timing.shipped() if redraw else _measured_times(out, quick, budget, methods)
+    timing_figure.draw(table, out / "timing.png")
+    times = table.pivot_table("seconds", "n", "method")
+    click.echo(times.to_string(float_format="{:.3g}".format, na_rep=""))
+    click.echo(f"The figure is {out / 'timing.png'}.")
+    click.echo(timing.check_agreement(table))
+
+
+def _measured_times(
+    out: Path, quick: bool, budget: float | None, methods: tuple[str, ...]
+) -> pd.DataFrame:
     chosen, r = list(methods or timing.METHODS), None
     try:
         r = RefIcar() if "ref.ICAR" in chosen else None
     except RUnavailable as error:
         click.echo(f"Going on without ref.ICAR's curve. {error}", err=True)
         chosen.remove("ref.ICAR")
-    out = out or Path("timing/quick" if quick else "timing")
-    out.mkdir(parents=True, exist_ok=True)
     sizes = timing.QUICK_SIZES if quick else timing.SIZES
-    table = timing.run(out / "timing.csv", sizes, chosen, budget or (10 if quick else 1800), r)
-    timing_figure.draw(table, out / "timing.png")
-    times = table.pivot_table("seconds", "n", "method")
-    click.echo(times.to_string(float_format="{:.3g}".format, na_rep=""))
-    click.echo(f"The table and the figure are in {out}.")
-    click.echo(timing.check_agreement(table))
+    return timing.run(out / "timing.csv", sizes, chosen, budget or (10 if quick else 1800), r)
+
+
+@main.command("peers")
+@click.argument("names", nargs=-1, type=click.Choice([*peers.DEMOS, *peers.IN_FOLDER]))
+@click.option("--cases", "folder", type=_FOLDER, help="The folder of unequal/ and panels/.")
+@click.option(
+    "--program",
+    "programs",
+    multiple=True,
+    type=click.Choice(list(peers.MODELS)),
+    help="Only these.",
+)
+@click.option("--quick", is_flag=True, help="Run the samplers for a tenth of their iterations.")
+def peers_command(
+    names: tuple[str, ...], folder: Path | None, programs: tuple[str, ...], quick: bool
+) -> None:
+    """Estimates and CPU seconds beside mgcv, spaMM, CARBayes and CARBayesST, if R has them."""
+    cases = names or (*peers.DEMOS, *(peers.IN_FOLDER if folder else ()))
+    click.echo(timing.machine())
+    for text in peers.report(cases, folder, programs or list(peers.MODELS), 0.1 if quick else 1):
+        click.echo(text)
 
 
 @main.command("counties")

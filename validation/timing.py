@@ -44,6 +44,11 @@ def machine() -> str:
     return f"{processor}, {cores()} core{'s' if cores() > 1 else ''}, {platform.system()}"
 
 
+def shipped() -> pd.DataFrame:
+    """The measurements behind the manual's figure."""
+    return pd.read_csv(Path(__file__).parents[1] / "docs" / "timing" / "timing.csv")
+
+
 def run(
     table: Path, sizes: Sequence[int], methods: Sequence[str], budget: float, r: RefIcar | None
 ) -> pd.DataFrame:

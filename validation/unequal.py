@@ -54,7 +54,7 @@ class Case:
         expected, data = json.loads(files[0].read_text(encoding="utf-8")), pd.read_csv(files[1])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", icar.Notice)
-            graph = icar.Graph(files[2]).subset(data["id"])
+            graph = icar.Graph(files[2]).subset(data["id"].unique())
         formula, options, exact = (expected[key] for key in ("formula", "options", "exact"))
         return cls(folder.resolve().name, formula, options, data, graph, exact)
 

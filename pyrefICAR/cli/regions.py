@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from ..analysis.fit_result import Fit
+from ..analysis.records import plain
 from ..analysis.selection import Selection
 from ..output.exports.maps import region_table
-from ..output.printing import Block, plain
+from ..output.printing import Block
 from ..output.wording.regions import exceedance_of, fit_to_map, region_labels
 from ..output.wording.tables import exceedance_blocks
 

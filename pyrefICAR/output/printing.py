@@ -1,13 +1,12 @@
-"""Numbers and tables as text, as a notebook's HTML, and as JSON."""
+"""Numbers and tables as text, or as a notebook's HTML."""
 
 import html
 import math
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
-import numpy as np
 import pandas as pd
 
 Block: TypeAlias = str | pd.DataFrame
@@ -33,30 +32,6 @@ def ratio(value: float) -> str:
     if not 1e-12 < distance < 0.01:
         return number(value)
     return f"{value:.{1 - math.floor(math.log10(distance))}f}"
-
-
-def plain(value: Any) -> Any:
-    """Fit for strict JSON."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return list(value) if isinstance(value, tuple) else value
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return [{key: plain(value) for key, value in row.items()} for row in table.to_dict("records")]
-
-
-class Printable:
-    """Shows its blocks as text, or as HTML in a notebook."""
-
-    def _blocks(self) -> Sequence[Block]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return as_text(self._blocks())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._blocks())
 
 
 def as_html(blocks: Sequence[Block]) -> str:
@@ -99,20 +74,3 @@ def _text_table(table: pd.DataFrame) -> str:
         words = not j or not is_numeric(cells)
         columns.append([text.ljust(width) if words else text.rjust(width) for text in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-
-
-def reference_sentence(references: Mapping[str, str]) -> str:
-    """Empty if the model has no factor."""
-    listed = "; ".join(f"{factor} = {level}" for factor, level in references.items())
-    return f"Reference level{'s' * (len(references) > 1)}: {listed}" if references else ""
-
-
-def notice_blocks(notices: Sequence[str]) -> list[Block]:
-    return ["\n".join(f"Notice: {notice}" for notice in notices)] if notices else []
-
-
-def ratio_table(coefficients: pd.DataFrame, name: str) -> pd.DataFrame:
-    """exp of the coefficients of a count model, as text."""
-    with np.errstate(over="ignore"):
-        ratios = np.exp(coefficients[["mean", "lower", "upper"]])
-    return ratios.rename(columns={"mean": name}).map(ratio)

@@ -178,16 +178,15 @@ def _of_regions(subject: Subject) -> list[str]:
     if subject.variation is not None and subject.spatial_probability >= 0.25:
         sd = interval_texts(*subject.variation.loc["spatial_sd"])
         share = [_percent(value) for value in subject.variation.loc["spatial_share"]]
-        apart = {"gaussian": "", "precision": " in a region of average precision"}
         opening = f"{under}he spatial effect on {scale.link} has"
         if not fit.settings["spatial"]:
             opening = f"Added to that model, a spatial effect on {scale.link} would have"
         found.append(
             f"{opening} an sd of {sd[0]} over the regions (95% interval {sd[1]} to {sd[2]}). That "
             f"accounts for {share[0]} ({share[1]} to {share[2]}) of the variance that the "
-            f"covariates leave{apart.get(about.kind, ', sampling noise apart')}."
+            f"covariates leave{about.words.apart}."
         )
-    if about.ratio or subject.threshold is not None:
+    if about.words.ratio or subject.threshold is not None:
         chances = subject.exceedance
         above = list(subject.labels[chances.index[chances >= _SURE]])
         level = scale.threshold_text(fit, subject.threshold)

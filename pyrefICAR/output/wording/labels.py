@@ -115,7 +115,7 @@ def _from_file(result: Result) -> dict[str, str]:
 
 
 def _has_rates(result: Result) -> bool:
-    return bool(describe(result).ratio) and inputs_of(result).size is not None
+    return bool(describe(result).words.ratio) and inputs_of(result).size is not None
 
 
 def _by_column(option: str, given: Any, columns: list[str], example: str) -> dict[str, Any]:

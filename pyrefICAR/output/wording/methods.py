@@ -11,16 +11,6 @@ from .labels import Labels, listed, some_listed, term_label
 from .subject import Subject
 
 _ICAR = "intrinsic conditional autoregressive (ICAR) spatial effect"
-_LIKELIHOODS = {
-    "poisson": "as Poisson counts{}, with a log link",
-    "binomial": "as binomial successes{}, with a logit link",
-    "standard_errors": "as normal estimates of each region's true value{}",
-}
-_SIZES = {
-    "poisson": " with exposure {}",
-    "binomial": " out of {}",
-    "standard_errors": ", with known standard errors ({})",
-}
 
 
 def accuracy(result: Selection | Fit) -> str:
@@ -37,10 +27,10 @@ def accuracy(result: Selection | Fit) -> str:
 
 def paragraph(subject: Subject) -> str:
     result, about = subject.result, describe(subject.result)
-    sentences = _latent_model(result) if about.kind in _LIKELIHOODS else _gaussian_model(result)
+    sentences = _latent_model(result) if about.words.likelihood else _gaussian_model(result)
     sentences += _terms(result)
-    if about.n_pieces > 1 and (about.kind not in _LIKELIHOODS or _is_spatial(result)):
-        shrunk = ", shrunk toward the overall one" if about.kind in _LIKELIHOODS else ""
+    if about.n_pieces > 1 and (not about.shrinks_pieces or _is_spatial(result)):
+        shrunk = ", shrunk toward the overall one" if about.shrinks_pieces else ""
         sentences.append(
             f"Each of the graph's {about.n_pieces:,} connected pieces had its own level{shrunk}."
         )
@@ -71,7 +61,7 @@ def _terms(result: Selection | Fit) -> list[str]:
     if labels := [term_label(term, Labels()) for term in inputs.terms]:
         verb = "considered" if isinstance(result, Selection) else "used"
         sentences.append(f"As covariates we {verb} {some_listed(labels, 'term')}.")
-    if inputs.offsets and describe(result).kind != "poisson":  # there it is the exposure
+    if inputs.offsets:
         offset = " + ".join(inputs.offsets)
         sentences.append(f"An offset, {offset}, entered with its coefficient fixed at 1.")
     return sentences
@@ -102,12 +92,7 @@ def _gaussian_model(result: Selection | Fit) -> list[str]:
         )
     else:
         text += " with independent errors, under the usual reference prior, proportional to 1/σ²."
-    sentences = [text]
-    if about.kind == "precision":
-        sentences.append(
-            f"Each region's error variance was inversely proportional to {about.size}, and the "
-            "method was applied to the regions so weighted."
-        )
+    sentences = [text, *about.words.methods]
     if isinstance(result, Fit) and _is_spatial(result):
         sentences.append("The posterior was found by quadrature over τ, without a Markov chain.")
     return sentences
@@ -115,7 +100,7 @@ def _gaussian_model(result: Selection | Fit) -> list[str]:
 
 def _latent_model(result: Selection | Fit) -> list[str]:
     about, name = describe(result), inputs_of(result).size
-    size = _SIZES[about.kind].format(name) if name else ""
+    size = about.words.size_clause.format(name) if name else ""
     fixed = "the covariates" if inputs_of(result).terms else "an intercept"
     effects = "an independent normal effect for each region"
     if _is_spatial(result):
@@ -124,13 +109,13 @@ def _latent_model(result: Selection | Fit) -> list[str]:
     else:
         prior = "the usual reference prior, flat in the log of the variance"
     method = "The posterior was found by quadrature over the variances, without a Markov chain."
-    if about.ratio:
+    if about.words.is_approximate:
         method = (
             "The posterior was approximated by expectation propagation (Minka 2001), with "
             "quadrature over the variances and no Markov chain."
         )
     return [
-        f"{_opening(result)} {_LIKELIHOODS[about.kind].format(size)}.",
+        f"{_opening(result)} {about.words.likelihood.format(size)}.",
         f"The linear predictor held {fixed}{',' if _is_spatial(result) else ' and'} {effects}.",
         f"The coefficients had a flat prior. That of the variances was derived from {prior}, by "
         "applying it to the total noise of a typical region; this extension of the Gaussian "
@@ -142,7 +127,7 @@ def _latent_model(result: Selection | Fit) -> list[str]:
 def _selection(selection: Selection) -> list[str]:
     settings, about = selection.settings, describe(selection)
     working = ""
-    if about.ratio:
+    if about.words.is_approximate:
         working = ", in which a Gaussian working model stood in for the counts"
     restricted = ""
     if about.has_interactions:

@@ -16,13 +16,6 @@ from .tables import inclusion_table, models_table, ratio_table
 
 _SHOWN_MODELS, _SHOWN_RESPONSES = 5, 20
 _NOT_CHECKED = "Not checked: "
-_SIGMA2 = {
-    "gaussian": "the variance of the noise",
-    "precision": "the variance of the noise in a region of average precision",
-    "standard_errors": "the variance of a region's own effect, beyond its standard error",
-    "poisson": "the variance of a region's own effect on the log rate",
-    "binomial": "the variance of a region's own effect on the log odds",
-}
 
 
 def text_of(result: object) -> str:
@@ -49,19 +42,19 @@ def fit_blocks(fit: Fit, level: float = 0.95, interval: str = "central") -> list
     spatial, about, summary = fit.settings["spatial"], describe(fit), fit.summary(level, interval)
     heading = [
         f"{'Spatial' if spatial else 'Independent'} model: {fit.formula}",
-        about.sampling,
+        about.words.sampling,
         about.extent,
         _references(about.references),
     ]
     table = summary.replace(np.inf, np.nan).map(number)
     blocks: list[Block] = ["\n".join(filter(None, heading)), table]
-    if about.ratio and about.columns:
-        ratios = ratio_table(summary[1 : 1 + len(about.columns)], about.ratio)
+    if about.words.ratio and about.columns:
+        ratios = ratio_table(summary[1 : 1 + len(about.columns)], about.words.ratio)
         blocks += [_about_ratios(about), ratios]
 
     kind = "Central" if interval == "central" else "Highest-density"
     footer = f"{kind} {100 * level:g}% intervals, free of Monte Carlo error."
-    footer += f" sigma2 is {_SIGMA2[about.kind]}."
+    footer += f" sigma2 is {about.words.sigma2}."
     if spatial and summary.index[-1] == "kappa":
         footer += " kappa scales the variance of the spatial effect."
     elif spatial:
@@ -76,10 +69,10 @@ def fit_blocks(fit: Fit, level: float = 0.95, interval: str = "central") -> list
 
 
 def _about_ratios(about: Description) -> str:
-    scale = "log rate" if about.kind == "poisson" else "log odds"
+    scale, ratio = about.words.link, about.words.ratio
     against = ", or for a level against its reference" if about.references else ""
     return (
-        f"The coefficients are changes in the {scale}. Their exponentials are {about.ratio}s, for "
+        f"The coefficients are changes in the {scale}. Their exponentials are {ratio}s, for "
         f"one unit more of the term{against}. For a variable that is in several terms, read its "
         "effects instead."
     )
@@ -104,7 +97,7 @@ def _heading(selection: Selection, ranking: Ranking) -> str:
         models += " visited by MCMC"
     lines = [
         f"Selection for {selection.formula}",
-        describe(selection).sampling,
+        describe(selection).words.sampling,
         f"{describe(selection).extent}; {models}; b = {selection.b:.4g}",
     ]
     if always := selection.settings["always"]:

@@ -42,9 +42,9 @@ class EffectScale:
     @classmethod
     def of(cls, result: Result, words: Labels | None = None) -> "EffectScale":
         about, words = describe(result), words or Labels.of(result)
-        if about.ratio:
-            article = "an" if about.ratio.startswith("odds") else "a"
-            return cls(about.ratio.capitalize(), f"{article} {about.ratio} of", True)
+        if about.words.ratio:
+            article = "an" if about.words.ratio.startswith("odds") else "a"
+            return cls(about.words.ratio.capitalize(), f"{article} {about.words.ratio} of", True)
         if log := about.logarithm:
             name = words.name(log.of)
             if log.added:
@@ -88,7 +88,7 @@ class RegionScale:
     @classmethod
     def of(cls, result: Result, words: Labels | None = None) -> "RegionScale":
         about, inputs, words = describe(result), inputs_of(result), words or Labels.of(result)
-        if not about.ratio:
+        if not about.words.ratio:
             return cls(words.name(about.response), words.name(about.response))
         events = words.name(inputs.events)
         if inputs.size is None:
@@ -96,15 +96,12 @@ class RegionScale:
         per = words.per or 1
         if words.per is None and inputs.overall < _SMALL_RATE:
             per = next((n for n in (10**3, 10**5) if n * inputs.overall >= 0.5), 10**6)
-        poisson = about.kind == "poisson"
         if words.given_for(inputs.size) or re.fullmatch(r"[^\W\d][\w. ]*", inputs.size):
             one, several = f"unit of {words.name(inputs.size)}", words.name(inputs.size)
         else:
-            one, several = (
-                ("unit of exposure", "units of exposure") if poisson else ("trial", "trials")
-            )
+            one, several = about.words.size_unit
         size = one if per == 1 else f"{per:,.12g} {several}"
-        noun, link = ("rate", "the log rate") if poisson else ("proportion", "the log odds")
+        noun, link = about.words.noun, f"the {about.words.link}"
         return cls(noun, link, events, f"{events} per {size}", per)
 
     @property

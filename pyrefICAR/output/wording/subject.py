@@ -53,7 +53,7 @@ class Subject:
         """A selection's probabilities by b and by the prior on models, unless that is slow."""
         selection = self.result
         assert isinstance(selection, Selection)
-        is_latent = describe(selection).kind not in ("gaussian", "precision")
+        is_latent = describe(selection).model != "gaussian"
         most = _MOST_IF_LATENT if is_latent else _MOST_FOR_SENSITIVITY
         if selection.settings["search"] != "all" or len(selection.inclusion) > most:
             return None

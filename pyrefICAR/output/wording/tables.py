@@ -64,12 +64,12 @@ def coefficient_blocks(selection: Selection) -> list[Block]:
 
 def ratio_blocks(selection: Selection) -> list[Block]:
     about = describe(selection)
-    if not (about.ratio and about.columns):
+    if not (about.words.ratio and about.columns):
         return []
-    heading = f"Their exponentials, which are {about.ratio}s."
+    heading = f"Their exponentials, which are {about.words.ratio}s."
     if not all(_is_a_coefficient(row.weights) for row in effect_rows_of(selection)):
         heading += " For a variable that is in several terms, read its effect below instead."
-    return [heading, ratio_table(selection.coefficients[1:], about.ratio)]
+    return [heading, ratio_table(selection.coefficients[1:], about.words.ratio)]
 
 
 def effect_blocks(result: Selection | Fit, level: float = 0.95) -> list[Block]:
@@ -82,12 +82,12 @@ def effect_blocks(result: Selection | Fit, level: float = 0.95) -> list[Block]:
         "Effects through all the terms, averaged over the regions, with "
         f"{100 * level:g}% intervals. A slope is for one unit more of the variable."
     )
-    kind, name = ("ratio", about.ratio) if about.ratio else ("percent", "% change")
+    kind, name = ("ratio", about.words.ratio) if about.words.ratio else ("percent", "% change")
     shown = table.drop(columns="comparison")
     if kind in table:
         shown = table[[kind, f"{kind}_lower", f"{kind}_upper"]]
         shown = shown.set_axis([name, "lower", "upper"], axis=1)
-    cells = shown.map(ratio if about.ratio else number)
+    cells = shown.map(ratio if about.words.ratio else number)
     cells.insert(0, "comparison", table["comparison"].to_numpy())
     return [heading, cells]
 

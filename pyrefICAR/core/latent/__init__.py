@@ -2,7 +2,8 @@
 
 docs/counts-method.md has the mathematics. These modules serve any Gaussian model of eta:
 
-likelihood, counts, known_errors   each row's likelihood
+likelihood                         what is asked of a likelihood
+counts, suppressed, known_errors   each row's likelihood
 tilted                             quadrature for a count's likelihood times a normal density
 expectation_propagation            the sites, and their correction to the evidence
 fitted, leave_one_out              tables by row, from the cavities

@@ -2,58 +2,89 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from ..arrays import Bools, Floats, Ints
-from .likelihood import Normal, Tilted
-from .tilted import Rule, hermite, tilted_rules
+from .likelihood import Likelihood, Normal, Tilted
+from .tilted import Density, Rule, Terms, hermite, tilted_moments, tilted_rules, value_moments
 
-_LEAST_PRECISION = 1e-9  # of a site; less could only upset the algebra
 _LARGEST_ETA = 300.0
+_NEARLY_NORMAL = 0.3  # sd of eta, below which Hermite's rule serves
+_KNEE_WIDTH = 3.0
 
 
 class Counts(ABC):
+    """A `Likelihood`. A subclass gives the functions of its family, which are elementwise.
+
+    Parameters
+    ----------
+    y
+        (rows,). NaN where it is missing.
+    size
+        (rows,). The exposure or the trials. It may be NaN where `y` is.
+    """
+
     is_normal = False
     has_unobserved_mean: bool
 
     def __init__(self, y: Floats, size: Floats) -> None:
-        """`size` is the exposure or the trials. `y` is NaN where missing; there `size` may be."""
         self._given = y, size
         self.observed = ~np.isnan(y)
         # No events among nobody is a flat likelihood, which is what a missing response has.
         self.y, self.size = np.where(self.observed, y, 0), np.where(self.observed, size, 0)
-        self._log_constant = self.log_constant(self.y, self.size)
+        self._terms = self.terms(self.y)
 
     @abstractmethod
-    def cumulant(self, eta: Floats) -> Floats: ...
+    def cumulant(self, eta: Floats) -> Floats:
+        """A."""
 
     @abstractmethod
-    def rate(self, eta: Floats) -> Floats: ...
+    def rate(self, eta: Floats) -> Floats:
+        """A', the mean count for a size of 1."""
 
     @abstractmethod
-    def rate_slope(self, rate: Floats) -> Floats: ...
+    def rate_slope(self, rate: Floats) -> Floats:
+        """A'', from A'."""
+
+    @abstractmethod
+    def log_dispersion(self, eta: Floats, rate: Floats) -> tuple[Floats | float, Floats | float]:
+        """log(A'' / A'), and its slope in eta."""
 
     @abstractmethod
     def link(self, value: Floats) -> Floats: ...
 
     @abstractmethod
-    def rough_eta(self, y: Floats, size: Floats) -> Floats: ...
+    def rough_eta(self, y: Floats, size: Floats) -> Floats:
+        """Near the likelihood's peak, or where it turns if it has none."""
 
     @abstractmethod
     def log_constant(self, y: Floats, size: Floats) -> Floats: ...
 
     @abstractmethod
-    def informative(self) -> Bools: ...
+    def most(self, size: Floats) -> Floats:
+        """The largest count that can occur."""
 
     @abstractmethod
     def at_most(self, y: Floats, size: Floats, eta: Floats) -> Floats:
-        """P(count <= y), given eta."""
+        """P(count <= y), given eta. y may be -1."""
+
+    @abstractmethod
+    def above(self, y: Floats, size: Floats, eta: Floats) -> Floats:
+        """P(count > y), with its own relative precision."""
 
     @abstractmethod
     def eta_for(self, y: Floats, size: Floats, probability: Floats) -> Floats:
         """Where P(count > y) reaches this probability."""
+
+    def terms(self, y: Floats) -> Terms:
+        """The log-likelihoods of these counts, (rows,), at the rows' sizes."""
+        return _Counted(self, y, self.size, self.log_constant(y, self.size))
+
+    def informative(self) -> Bools:
+        return (self.y > 0) & (self.y < self.most(self.size))
 
     def take(self, regions: Ints) -> "Counts":
         return type(self)(self._given[0][regions], self._given[1][regions])
@@ -76,58 +107,38 @@ class Counts(ABC):
         overall = np.array(self.y.sum() / self.size.sum())
         return 1 / (self.size[self.observed] * self.rate_slope(overall))
 
-    def first_sites(self) -> Normal:
+    def first_cavity(self) -> Normal:
+        """Wide, and centred on the overall rate."""
         overall = self.link(np.array(self.y.sum() / self.size.sum()))
-        return self.tilt(Normal(np.full(len(self.y), overall), np.ones(len(self.y)))).site
+        return Normal(np.full(len(self.y), overall), np.ones(len(self.y)))
+
+    def first_sites(self) -> Normal:
+        return self.tilt(self.first_cavity()).site
 
     def tilt(self, cavity: Normal) -> Tilted:
-        found = np.empty((6, cavity.mean.size))
-        for rule, y, size in self._rules(cavity):
-            mean, rate = rule.expect(rule.eta), self.rate(rule.eta)
-            gap = rule.eta - mean
-            square, mean_rate = gap * gap, rule.expect(rate)
-            variance = rule.expect(square)
-            # By Stein's identity, 1/variance - 1/(the cavity's) = Cov(eta, size A') / variance.
-            precision = size * rule.expect(gap * (rate - mean_rate)) / variance
-            precision = np.maximum(precision, _LEAST_PRECISION)
-            site_mean = mean + (y - size * mean_rate) / precision
-            third = rule.expect(square * gap)
-            found[:, rule.regions] = (
-                rule.log_normaliser,
-                mean,
-                variance,
-                third,
-                site_mean,
-                precision,
-            )
-        log_normaliser, mean, variance, third, site_mean, precision = found.reshape(
-            6, *cavity.mean.shape
-        )
-        site = Normal(site_mean, np.where(self.observed, 1 / precision, np.inf))
-        return Tilted(log_normaliser + self._log_constant, mean, variance, third, site)
+        return tilted_moments(self._rules(cavity), cavity.mean.shape, self.observed)
 
     def value_moments(self, cavity: Normal, slope: Floats, rest: Normal) -> tuple[Floats, Floats]:
-        nodes, weights = hermite(12 if rest.variance.any() else 1)
-        slope, shift, sd = (
-            np.broadcast_to(array, cavity.mean.shape).ravel()
-            for array in (slope, rest.mean, np.sqrt(rest.variance))
-        )
-        found = np.empty((2, cavity.mean.size))
-        for rule, _, _ in self._rules(cavity):
-            own = rule.regions
-            values = self.rate(slope[own] * rule.eta + shift[own] + nodes[:, None, None] * sd[own])
-            mean = rule.expect(np.tensordot(weights, values, 1))
-            found[:, own] = mean, rule.expect(np.tensordot(weights, (values - mean) ** 2, 1))
-        return found[0].reshape(cavity.mean.shape), found[1].reshape(cavity.mean.shape)
+        return value_moments(self._rules(cavity), self.rate, slope, rest)
 
     def share_below(self, cavity: Normal) -> Floats:
+        return self.share_below_range(self.y, self.y, cavity)
+
+    def share_below_range(self, low: Floats, high: Floats, cavity: Normal) -> Floats:
+        """P(count < low) + P(low <= count <= high)/2."""
         size = np.where(self.observed, self.size, 1)
-        below, at_most = (self._predicted_at_most(y, size, cavity) for y in (self.y - 1, self.y))
+        below, at_most = (self._predicted_at_most(y, size, cavity) for y in (low - 1, high))
         return np.where(self.observed, (below + at_most) / 2, np.nan)
 
     def chances(self, cavity: Normal, known: Bools) -> tuple[Floats, Floats, Floats]:
-        exactly = np.exp(self.tilt(cavity).log_normaliser)
-        below = self.share_below(cavity) - exactly / 2
+        return self.chances_of(self, cavity, known)
+
+    def chances_of(
+        self, seen: Likelihood, cavity: Normal, known: Bools
+    ) -> tuple[Floats, Floats, Floats]:
+        """`chances`, when `seen` is the likelihood of what is known of these counts."""
+        exactly = np.exp(seen.tilt(cavity).log_normaliser)
+        below = seen.share_below(cavity) - exactly / 2
         zero = np.exp(type(self)(np.zeros(len(known)), self.size).tilt(cavity).log_normaliser)
         below, exactly, zero = np.where(known, np.clip([below, exactly, zero], 0, 1), np.nan)
         return below, exactly, zero
@@ -160,10 +171,8 @@ class Counts(ABC):
         found[narrow] = weights @ self.at_most(np.maximum(y, 0)[region], size[region], points)
         return np.where(y < 0, 0, found)
 
-    def _rules(self, cavity: Normal) -> Iterator[tuple[Rule, Floats, Floats]]:
-        y, size = (np.broadcast_to(a, cavity.mean.shape).ravel() for a in (self.y, self.size))
-        for rule in tilted_rules(self, y, size, cavity.mean.ravel(), cavity.variance.ravel()):
-            yield rule, y[rule.regions], size[rule.regions]
+    def _rules(self, cavity: Normal) -> Iterator[Rule]:
+        return tilted_rules(self._terms, np.arange(len(self.y)), cavity)
 
 
 class Poisson(Counts):
@@ -188,11 +197,17 @@ class Poisson(Counts):
     def log_constant(self, y: Floats, size: Floats) -> Floats:
         return special.xlogy(y, size) - special.gammaln(y + 1)
 
-    def informative(self) -> Bools:
-        return self.y > 0
+    def log_dispersion(self, eta: Floats, rate: Floats) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    def most(self, size: Floats) -> Floats:
+        return np.full(size.shape, np.inf)
 
     def at_most(self, y: Floats, size: Floats, eta: Floats) -> Floats:
-        return special.gammaincc(y + 1, size * self.rate(eta))
+        return np.where(y < 0, 0, special.gammaincc(y + 1, size * self.rate(eta)))
+
+    def above(self, y: Floats, size: Floats, eta: Floats) -> Floats:
+        return np.where(y < 0, 1, special.gammainc(y + 1, size * self.rate(eta)))
 
     def eta_for(self, y: Floats, size: Floats, probability: Floats) -> Floats:
         distinct, which = np.unique(y, return_inverse=True)
@@ -220,11 +235,18 @@ class Binomial(Counts):
     def log_constant(self, y: Floats, size: Floats) -> Floats:
         return -np.log1p(size) - special.betaln(y + 1, size - y + 1)
 
-    def informative(self) -> Bools:
-        return (self.y > 0) & (self.y < self.size)
+    def log_dispersion(self, eta: Floats, rate: Floats) -> tuple[Floats, Floats]:
+        return -self.cumulant(eta), -rate
+
+    def most(self, size: Floats) -> Floats:
+        return size
 
     def at_most(self, y: Floats, size: Floats, eta: Floats) -> Floats:
-        return special.betainc(size - y, y + 1, self.rate(-eta))
+        chance = special.betainc(size - y, y + 1, self.rate(-eta))
+        return np.where((y < 0) | (y >= size), y >= 0, chance)
+
+    def above(self, y: Floats, size: Floats, eta: Floats) -> Floats:
+        return self.at_most(size - y - 1, size, -eta)
 
     def eta_for(self, y: Floats, size: Floats, probability: Floats) -> Floats:
         failures = np.where(y < size, size - y, 1)
@@ -233,3 +255,53 @@ class Binomial(Counts):
 
     def new_quantile(self, weights: Floats, eta: Normal, probability: float) -> Floats:
         return np.minimum(super().new_quantile(weights, eta, probability), 1)
+
+
+@dataclass(frozen=True)
+class _Counted:
+    """`Terms` for counts that are known exactly."""
+
+    family: Counts
+    y: Floats
+    size: Floats
+    constant: Floats
+
+    def __getitem__(self, rows: Ints) -> "_Counted":
+        return _Counted(self.family, self.y[rows], self.size[rows], self.constant[rows])
+
+    def log(self, eta: Floats) -> Floats:
+        return self.y * eta - self.size * self.family.cumulant(eta)
+
+    def score(self, eta: Floats) -> Floats:
+        return self.y - self.size * self.family.rate(eta)
+
+    def slopes(self, eta: Floats) -> tuple[Floats, Floats]:
+        rate = self.family.rate(eta)
+        return self.y - self.size * rate, self.size * self.family.rate_slope(rate)
+
+    def guess_mode(self, cavity: Normal) -> Floats:
+        """A weighted mean of the two factors' peaks."""
+        rough = self.family.rough_eta(self.y, self.size)
+        return rough + (cavity.mean - rough) / (1 + self.slopes(rough)[1] * cavity.variance)
+
+    def is_nearly_normal(self, cavity: Normal, sd: Floats) -> Bools:
+        return sd < _NEARLY_NORMAL
+
+    def wide_rules(
+        self, density: Density, mode: Floats, sd: Floats
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """The trapezoid rule in t, with eta = knee + 3 sinh(t).
+
+        With few events there is a sharp edge at the likelihood's knee, and a long tail beyond it.
+        """
+        low, high = density.ends(mode, sd)
+        knee = np.clip(self.family.rough_eta(self.y, self.size), low, high)
+        first, last = (np.arcsinh((end - knee) / _KNEE_WIDTH) for end in (low, high))
+        step = np.minimum(0.16, 0.8 * sd / np.hypot(_KNEE_WIDTH, mode - knee))
+        doublings = np.ceil(np.log2(np.clip((last - first) / step / 28, 1, 16)))
+        for kind in np.unique(doublings):
+            rows, size = np.flatnonzero(doublings == kind), 28 * 2 ** int(kind)
+            spacing = (last - first)[rows] / size
+            growth = np.exp(first[rows] + np.outer(np.arange(size) + 0.5, spacing))
+            eta = knee[rows] + _KNEE_WIDTH / 2 * (growth - 1 / growth)
+            yield rows, eta, _KNEE_WIDTH / 2 * spacing * (growth + 1 / growth)

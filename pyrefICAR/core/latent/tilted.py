@@ -1,6 +1,10 @@
-"""A normal distribution times a count's likelihood, by quadrature."""
+"""Tilted distributions, by quadrature: a normal cavity times a log-concave likelihood.
 
-from collections.abc import Iterator
+The integrand is centred on its mode. Where it is nearly normal, Hermite's rule serves. Elsewhere
+it has a sharp edge and a long tail, and the likelihood chooses a rule that suits its edges.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import Protocol
@@ -8,38 +12,53 @@ from typing import Protocol
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
+from .likelihood import Normal, Tilted
 
-_NEARLY_NORMAL = 0.3  # sd of eta, below which Hermite's rule serves
 _HERMITE_NODES = 10
-_DROP = 20.0  # of the log density, at the ends of the wide rule
-_KNEE_WIDTH = 3.0
-_CHUNK = 4096  # regions, so that the points stay in the cache
+_DROP = 20.0  # of the log density, at the ends of a wide rule
+_CHUNK = 4096  # integrals, so that their points stay in the cache
+_LEAST_PRECISION = 1e-9  # of a site; less could only upset the algebra
 
 
-class Cumulant(Protocol):
-    """A, in the log-likelihood y eta - size A(eta)."""
+class Terms(Protocol):
+    """The log-likelihoods of some rows, as functions of eta. Rows are along eta's last axis."""
 
-    def cumulant(self, eta: Floats) -> Floats: ...
+    @property
+    def constant(self) -> Floats:
+        """What `log` leaves out."""
 
-    def rate(self, eta: Floats) -> Floats:
-        """A'."""
+    def __getitem__(self, rows: Ints) -> "Terms": ...
 
-    def rate_slope(self, rate: Floats) -> Floats:
-        """A'', from A'."""
+    def log(self, eta: Floats) -> Floats: ...
 
-    def rough_eta(self, y: Floats, size: Floats) -> Floats:
-        """Near the likelihood's peak, or where it turns if it has none."""
+    def score(self, eta: Floats) -> Floats:
+        """The slope of `log`."""
+
+    def slopes(self, eta: Floats) -> tuple[Floats, Floats]:
+        """The score, and minus its slope."""
+
+    def guess_mode(self, cavity: Normal) -> Floats:
+        """A start for Newton's method."""
+
+    def is_nearly_normal(self, cavity: Normal, sd: Floats) -> Bools:
+        """`sd` comes from the integrand's curvature at its mode."""
+
+    def wide_rules(
+        self, density: "Density", mode: Floats, sd: Floats
+    ) -> Iterator[tuple[Ints, Floats, Floats]]:
+        """Groups of the rows, each with points of eta and the widths that they stand for."""
 
 
 @dataclass(frozen=True)
 class Rule:
-    """Points of eta (first axis) for some regions, with weights that sum to 1."""
+    """Points of eta (first axis) for some of the integrals, with weights that sum to 1."""
 
-    regions: Ints
+    where: Ints  # in the flattened cavities
+    terms: Terms
     eta: Floats
     weights: Floats
-    log_normaliser: Floats  # log of the integral of the normal density times exp(y eta - size A)
+    log_normaliser: Floats
 
     def expect(self, values: Floats) -> Floats:
         return np.einsum("ij,ij->j", self.weights, values)
@@ -52,54 +71,86 @@ def hermite(size: int) -> tuple[Floats, Floats]:
     return nodes, weights / weights.sum()
 
 
-def tilted_rules(
-    family: Cumulant, y: Floats, size: Floats, mean: Floats, variance: Floats
-) -> Iterator[Rule]:
-    """Rules that together cover the regions of these flat arrays."""
-    for start in range(0, len(y), _CHUNK):
-        part = slice(start, start + _CHUNK)
-        whole = _Density(family, y[part], size[part], mean[part], variance[part])
-        mode = whole.mode()
-        sd = whole.slopes(mode)[1] ** -0.5
-        if (narrow := np.flatnonzero(sd < _NEARLY_NORMAL)).size:
+def tilted_rules(terms: Terms, rows: Ints, cavity: Normal) -> Iterator[Rule]:
+    """Rules that together cover these rows of cavities (..., all rows). `terms` are the rows'."""
+    size = cavity.mean.shape[-1]
+    places = np.add.outer(np.arange(0, cavity.mean.size, size), rows).ravel()
+    flat = Normal(cavity.mean.ravel(), cavity.variance.ravel())
+    for start in range(0, len(places), _CHUNK):
+        where = places[start : start + _CHUNK]
+        whole = Density(terms[np.arange(start, start + len(where)) % len(rows)], flat[where])
+        mode, sd = whole.mode()
+        is_narrow = whole.terms.is_nearly_normal(whole.cavity, sd)
+        if (narrow := np.flatnonzero(is_narrow)).size:
             nodes, weights = hermite(_HERMITE_NODES)
             widths = np.outer(weights * np.exp(nodes**2 / 2) * np.sqrt(2 * np.pi), sd[narrow])
             eta = mode[narrow] + np.outer(nodes, sd[narrow])
-            yield whole[narrow].rule(start + narrow, mode[narrow], eta, widths)
-        if (wide := np.flatnonzero(~(sd < _NEARLY_NORMAL))).size:
-            yield from _wide_rules(whole[wide], start + wide, mode[wide], sd[wide])
+            yield whole[narrow].rule(where[narrow], mode[narrow], eta, widths)
+        if (wide := np.flatnonzero(~is_narrow)).size:
+            rest = whole[wide]
+            for group, eta, widths in rest.terms.wide_rules(rest, mode[wide], sd[wide]):
+                own = wide[group]
+                yield whole[own].rule(where[own], mode[own], eta, widths)
+
+
+def tilted_moments(rules: Iterable[Rule], shape: tuple[int, ...], observed: Bools) -> Tilted:
+    """Of cavities of this shape, which the rules cover."""
+    found = np.empty((6, int(np.prod(shape))))
+    for rule in rules:
+        mean, score = rule.expect(rule.eta), rule.terms.score(rule.eta)
+        gap, mean_score = rule.eta - mean, rule.expect(score)
+        square = gap * gap
+        variance, third = rule.expect(square), rule.expect(square * gap)
+        # By Stein's identity, 1/variance - 1/(the cavity's) = -Cov(eta, score) / variance.
+        precision = np.maximum(rule.expect(gap * (mean_score - score)) / variance, _LEAST_PRECISION)
+        site_mean = mean + mean_score / precision
+        found[:, rule.where] = rule.log_normaliser, mean, variance, third, site_mean, precision
+    log_normaliser, mean, variance, third, site_mean, precision = found.reshape(6, *shape)
+    site = Normal(site_mean, np.where(observed, 1 / precision, np.inf))
+    return Tilted(log_normaliser, mean, variance, third, site)
+
+
+def value_moments(
+    rules: Iterable[Rule], value: Callable[[Floats], Floats], slope: Floats, rest: Normal
+) -> tuple[Floats, Floats]:
+    """The mean and variance of value(slope * eta + rest). All arrays have the cavities' shape."""
+    nodes, weights = hermite(12 if rest.variance.any() else 1)
+    slopes, shift, sd = slope.ravel(), rest.mean.ravel(), np.sqrt(rest.variance).ravel()
+    found = np.empty((2, slope.size))
+    for rule in rules:
+        own = rule.where
+        values = value(slopes[own] * rule.eta + shift[own] + nodes[:, None, None] * sd[own])
+        mean = rule.expect(np.tensordot(weights, values, 1))
+        found[:, own] = mean, rule.expect(np.tensordot(weights, (values - mean) ** 2, 1))
+    return found[0].reshape(slope.shape), found[1].reshape(slope.shape)
 
 
 @dataclass(frozen=True)
-class _Density:
-    family: Cumulant
-    y: Floats
-    size: Floats
-    mean: Floats
-    variance: Floats
+class Density:
+    """Cavity times likelihood, up to a constant, for a flat array of integrals."""
 
-    def __getitem__(self, rows: Ints) -> "_Density":
-        arrays = self.y, self.size, self.mean, self.variance
-        return _Density(self.family, *(array[rows] for array in arrays))
+    terms: Terms
+    cavity: Normal
+
+    def __getitem__(self, rows: Ints) -> "Density":
+        if len(rows) == len(self.cavity.mean):  # they are all, in order
+            return self
+        return Density(self.terms[rows], self.cavity[rows])
 
     def log(self, eta: Floats) -> Floats:
-        prior = (eta - self.mean) ** 2 * (0.5 / self.variance)
-        return self.y * eta - self.size * self.family.cumulant(eta) - prior
+        return self.terms.log(eta) - (eta - self.cavity.mean) ** 2 * (0.5 / self.cavity.variance)
 
     def slopes(self, eta: Floats) -> tuple[Floats, Floats]:
         """The log density's slope, and minus its curvature."""
-        rate = self.family.rate(eta)
-        slope = self.y - self.size * rate - (eta - self.mean) / self.variance
-        return slope, self.size * self.family.rate_slope(rate) + 1 / self.variance
+        (score, information), variance = self.terms.slopes(eta), self.cavity.variance
+        return score - (eta - self.cavity.mean) / variance, information + 1 / variance
 
-    def mode(self) -> Floats:
-        """Newton's method from a weighted mean of the two factors' peaks, kept in a bracket."""
-        rough = self.family.rough_eta(self.y, self.size)
-        information = self.size * self.family.rate_slope(self.family.rate(rough))
-        eta = rough + (self.mean - rough) / (1 + information * self.variance)
+    def mode(self) -> tuple[Floats, Floats]:
+        """And the sd that its curvature gives. By Newton's method, kept in a bracket."""
+        eta = self.terms.guess_mode(self.cavity)
         slope, curvature = self.slopes(eta)
         # The curvature is at least 1/variance, which bounds the distance to the mode.
-        far = eta + slope * self.variance
+        far = eta + slope * self.cavity.variance
         low, high = np.minimum(eta, far), np.maximum(eta, far)
         for count in range(200):
             if not (slope**2 > 1e-4 * curvature).any():
@@ -109,40 +160,21 @@ class _Density:
             eta = np.where((new >= low) & (new <= high), new, (low + high) / 2)
             slope, curvature = self.slopes(eta)
             low, high = np.where(slope > 0, eta, low), np.where(slope < 0, eta, high)
-        return eta
+        return eta, curvature**-0.5
 
-    def end(self, mode: Floats, sd: Floats, side: int) -> Floats:
+    def ends(self, mode: Floats, sd: Floats) -> tuple[Floats, Floats]:
         """Just past where the log density has fallen by _DROP. Bisection is on the log distance."""
-        least = self.log(mode) - _DROP
-        near, far = np.minimum(sd, 1.0), np.sqrt(2.1 * _DROP * self.variance)
+        least, sides = self.log(mode) - _DROP, np.array([[-1], [1]])
+        near, far = np.minimum(sd, 1.0), np.sqrt(2.1 * _DROP * self.cavity.variance)
         for _ in range(5 if far.max() < 100 else 16):
             middle = np.sqrt(near * far)
-            inside = self.log(mode + side * middle) > least
+            inside = self.log(mode + sides * middle) > least
             near, far = np.where(inside, middle, near), np.where(inside, far, middle)
-        return mode + side * far
+        return mode - far[0], mode + far[1]
 
-    def rule(self, regions: Ints, mode: Floats, eta: Floats, widths: Floats) -> Rule:
+    def rule(self, where: Ints, mode: Floats, eta: Floats, widths: Floats) -> Rule:
         peak = self.log(mode)
         weights = widths * np.exp(np.maximum(self.log(eta) - peak, -100))
         total = weights.sum(axis=0)
-        log_normaliser = peak + np.log(total / np.sqrt(2 * np.pi * self.variance))
-        return Rule(regions, eta, weights / total, log_normaliser)
-
-
-def _wide_rules(density: _Density, regions: Ints, mode: Floats, sd: Floats) -> Iterator[Rule]:
-    """The trapezoid rule in t, with eta = knee + 3 sinh(t).
-
-    With few events there is a sharp edge at the likelihood's knee, and a long tail beyond it.
-    """
-    low, high = density.end(mode, sd, -1), density.end(mode, sd, 1)
-    knee = np.clip(density.family.rough_eta(density.y, density.size), low, high)
-    first, last = (np.arcsinh((end - knee) / _KNEE_WIDTH) for end in (low, high))
-    step = np.minimum(0.16, 0.8 * sd / np.hypot(_KNEE_WIDTH, mode - knee))
-    doublings = np.ceil(np.log2(np.clip((last - first) / step / 28, 1, 16)))
-    for kind in np.unique(doublings):
-        rows, size = np.flatnonzero(doublings == kind), 28 * 2 ** int(kind)
-        spacing = (last - first)[rows] / size
-        growth = np.exp(first[rows] + np.outer(np.arange(size) + 0.5, spacing))
-        eta = knee[rows] + _KNEE_WIDTH / 2 * (growth - 1 / growth)
-        widths = _KNEE_WIDTH / 2 * spacing * (growth + 1 / growth)
-        yield density[rows].rule(regions[rows], mode[rows], eta, widths)
+        log_normaliser = peak + np.log(total / np.sqrt(2 * np.pi * self.cavity.variance))
+        return Rule(where, self.terms, eta, weights / total, log_normaliser + self.terms.constant)

@@ -1,6 +1,7 @@
 """Find a table's column by the name that a user gave."""
 
 import difflib
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -9,6 +10,14 @@ from .cells import is_missing
 from .ids import as_index, id_keys, is_row_numbers, match_ids
 
 GAPS = "pyrefICAR.gaps"  # in a table's attrs: by column, why cells that look filled have no value
+LABELS = "labels"  # in a table's attrs: by column, the description that its file gives
+
+
+def set_labels(table: pd.DataFrame, labels: Iterable[tuple[str, str | None]]) -> None:
+    """Keep those that say more than the column's name."""
+    texts = {name: " ".join((label or "").split()) for name, label in labels}
+    if kept := {name: text for name, text in texts.items() if text not in ("", name)}:
+        table.attrs[LABELS] = kept
 
 
 def column_names(table: pd.DataFrame) -> list[str]:

@@ -49,6 +49,10 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def filled(self) -> NDArray[np.intp]:
+        """How many of each row's cells are not empty. The blank rows between them add none."""
+        return np.add.reduceat(self.cells != "", self.starts, dtype=np.intp)
+
     def row(self, i: int) -> Row:
         return self.cells[self.starts[i] : self.starts[i] + self.lengths[i]].tolist()
 

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Callable, Collection
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice, notify
+from ..errors import InputError, check_choice, notify, quoted
 from .access import PathLike, existing, optional, reading
+from .agencies import census_labels, tidied
 from .cells import Convention, evident_decimal, is_dash, is_missing, is_number, read_numbers
-from .columns import GAPS
+from .columns import GAPS, set_labels
 from .dbf import read_dbf
 from .ids import ROW_NAMES
 from .labelled import LABELLED_SUFFIXES, read_labelled
@@ -21,7 +23,7 @@ from .r_objects import R_SUFFIXES
 from .r_tables import read_r_table
 from .rows import Rows, delimited_rows
 from .text import read_text
-from .workbooks import WORKBOOKS, sheet_rows
+from .workbooks import is_workbook, sheet_rows
 
 _CODE = re.compile(r"\n(?:0[0-9]|[0-9]{16,}\n)")  # leading zeros, or more digits than a float holds
 _CONVENTION = "pyrefICAR.convention"
@@ -62,11 +64,12 @@ def read_table(
     sheet: str | int | None = None,
     layer: str | None = None,
     text: Collection[str] = (),
+    header: int | None = None,
 ) -> pd.DataFrame:
     """Read a table from a file, as a program or an agency saved it.
 
     It reads delimited text, workbooks, Parquet, Feather, DBF, maps, and the files of R, Stata,
-    SPSS and SAS. Titles, footnotes and second headers are skipped, with a notice.
+    SPSS and SAS. Titles, footnotes, second headers and totals are skipped, with a notice.
 
     Parameters
     ----------
@@ -82,12 +85,17 @@ def read_table(
         The layer, in a map that has several.
     text : str or collection of str, optional
         Columns to leave as they are written, such as ids.
+    header : int, optional
+        In text or a workbook, the line of the columns' names, counted from 1 as an editor or a
+        spreadsheet does. By default it is found from the rows.
 
     Returns
     -------
     pandas.DataFrame
         A GeoDataFrame if the file holds polygons. Codes with leading zeros stay text, and so do
         columns with a doubtful cell; an analysis that uses one converts it or says what is wrong.
+        That keeps an agency's marks, such as "Suppressed", or a dash among counts. Where the
+        file describes its columns, ``attrs["labels"]`` holds each description by column.
 
     Examples
     --------
@@ -105,18 +113,34 @@ def read_table(
         check_choice("decimal", decimal, (".", ","))
     file, text = existing(path), [text] if isinstance(text, str) else list(text)
     reader = TYPED_READERS.get(file.suffix.lower())
+    if header is not None and (
+        isinstance(header, bool) or not isinstance(header, Integral) or header < 1
+    ):
+        raise InputError(
+            f"header must be the line of the columns' names, counted from 1, not {header!r}."
+        )
     if reader is None:
-        return _convert(read_rows(file, encoding, sheet), decimal, text)
+        found = read_rows(file, encoding, sheet, header)
+        if header is None and len(found.cells) > 1 and all(map(is_number, found.cells[0])):
+            raise InputError(
+                f"'{found.name}', line {found.lines[0]}: the first row holds numbers, not the "
+                "columns' names. Add a header, or give the names' line with header= (--header)."
+            )
+        return _convert(tidied(found), decimal, text)
+    if header is not None:
+        raise InputError(f"'{file.name}' names its own columns. Leave out header= (--header).")
     table = reader(file, Options(encoding, sheet, layer, text))
     if decimal:
         table.attrs[_CONVENTION] = [decimal, True, True]
     return table
 
 
-def read_rows(file: Path, encoding: str | None, sheet: str | int | None) -> Rows:
-    if file.suffix.lower() in WORKBOOKS:
-        return sheet_rows(file, sheet)
-    return delimited_rows(read_text(file, encoding), file.name)
+def read_rows(
+    file: Path, encoding: str | None, sheet: str | int | None, header: int | None = None
+) -> Rows:
+    if is_workbook(file):
+        return sheet_rows(file, sheet, header)
+    return delimited_rows(read_text(file, encoding), file.name, header)
 
 
 def convention_of(table: pd.DataFrame) -> Convention:
@@ -136,11 +160,6 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
     header, body = found.cells[0], found.cells[1:]
     if not len(body):
         raise InputError(f"'{found.name}' has a header (line {found.lines[0]}) and no rows.")
-    if all(map(is_number, header)):
-        raise InputError(
-            f"'{found.name}', line {found.lines[0]}: the first row holds numbers, not the "
-            "columns' names. Add a header."
-        )
     convention = convention_of_rows(found, decimal)
     names = [
         str(name) or (ROW_NAMES if j == 0 else f"column_{j + 1}") for j, name in enumerate(header)
@@ -151,6 +170,15 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
     }
     table = pd.DataFrame(columns).set_axis(names, axis="columns")
     table.attrs[_CONVENTION] = list(vars(convention).values())
+    set_labels(table, zip(names, census_labels(found), strict=False))
+    gaps = {
+        j: body[cells.isna().to_numpy(), j] for j, cells in columns.items() if cells.dtype == float
+    }
+    if dashed := [names[j] for j, cells in gaps.items() if any(map(is_dash, cells))]:
+        notify(
+            f"'{found.name}': the dashes in {quoted(dashed)} were read as missing. If they are "
+            "zeros, as in the tables of TabNet and Destatis, write 0 in their place."
+        )
     for j, cause in found.gaps.items():
         notify(message := f"'{found.name}': column '{names[j]}' has {cause}.")
         table.attrs.setdefault(GAPS, {})[names[j]] = message

@@ -15,13 +15,21 @@ from .rows import Rows, table_rows
 from .sheets import Area, Cells, Sheet, check_cells, ods_sheets, xls_sheets, xlsx_sheets
 from .splitting import Ragged
 
-WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 _CALCULATE = "Open the workbook in a spreadsheet, let it calculate, and save it"
 _FAR_BELOW = 10  # blank rows, past which a lone cell is no part of the table
 
 
-def sheet_rows(file: Path, sheet: str | int | None) -> Rows:
+def is_workbook(file: Path) -> bool:
+    """CDC WONDER's .xls files are text with tabs."""
+    if file.suffix.lower() == ".xls":
+        with reading(file, "a workbook"), file.open("rb") as stream:
+            return stream.read(2) in (b"\xd0\xcf", b"PK")
+    return file.suffix.lower() in _SUFFIXES
+
+
+def sheet_rows(file: Path, sheet: str | int | None, header: int | None) -> Rows:
     with reading(file, "a workbook"), file.open("rb") as stream:
         sheets = _sheets(file, stream)
         cells = _first_table(file, sheets) if sheet is None else _named(file, sheets, sheet).read()
@@ -38,7 +46,7 @@ def sheet_rows(file: Path, sheet: str | int | None) -> Rows:
     grid = np.full((len(lines), len(places)), "", object)
     grid[down, across] = values[kept]
     found = table_rows(
-        Ragged.of(grid.ravel(), repeat(len(places), len(lines)), lines), file.name, None
+        Ragged.of(grid.ravel(), repeat(len(places), len(lines)), lines), file.name, None, header
     )
     places = places[found.columns]
     for top, left, bottom, _ in cells.merged:

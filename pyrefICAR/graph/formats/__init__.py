@@ -10,7 +10,7 @@ from ...files.r_objects import R_SUFFIXES
 from ...files.rows import delimited_rows
 from ...files.tables import TYPED_READERS, read_rows, read_table
 from ...files.text import read_text
-from ...files.workbooks import WORKBOOKS
+from ...files.workbooks import is_workbook
 from ..links import Links
 from .arcgis import read_arcgis_dbf, read_swm
 from .census import census_line, read_census
@@ -60,7 +60,7 @@ def read_links(
         return read_swm(file)
     if format == "dbf":
         return read_arcgis_dbf(file, encoding, None if columns is None else list(columns))
-    if suffix in WORKBOOKS:
+    if is_workbook(file):
         return read_tabular(read_rows(file, encoding, sheet), format, columns, decimal)
     if suffix in R_SUFFIXES:
         return read_r_graph(file, format, columns, encoding, sheet)

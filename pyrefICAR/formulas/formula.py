@@ -19,7 +19,7 @@ from .coding import Coding, block_names, blocks_of, coding_of, lacking_in_r
 from .design import CodedTerm, Design, Recipe, check_defined, check_finite
 from .language.evaluation import Memory, evaluate
 from .language.syntax import Grammar, Node, make_node, shortened
-from .language.terms import Terms, expand, offsets_in, too_many_columns
+from .language.terms import Terms, expand, grouping_in, offsets_in, too_many_columns
 from .language.values import MOST_COLUMNS, Value
 from .variables import announce_numbers_in_text, holds_codes, variable
 
@@ -39,10 +39,11 @@ class Logarithm(NamedTuple):
 class Formulas:
     """Reads formulas against one table's columns."""
 
-    def __init__(self, table: pd.DataFrame, id: str | None) -> None:
+    def __init__(self, table: pd.DataFrame, keys: str | tuple[str, ...] | None = None) -> None:
         self._names = column_names(table)
         self._grammar = Grammar(self._names + [str(name) for name in table.index.names if name])
-        self._not_covariates = {str(id), str(geometry_name(table))}
+        self._not_covariates = {*map(str, keys if isinstance(keys, tuple) else [keys])}
+        self._not_covariates.add(str(geometry_name(table)))
         self._not_covariates |= {ROW_NAMES, "Unnamed: 0"} & set(self._names[:1])
 
     def sides(self, formula: object) -> tuple[str, str]:
@@ -51,6 +52,37 @@ class Formulas:
                 f"The formula must be text such as 'y ~ a + b', not a {type(formula).__name__}."
             )
         return self._grammar.sides(formula)
+
+    def parse(self, text: str) -> Node:
+        """The tree of a column's name or an expression."""
+        return self._grammar.parse(text)
+
+    def columns_of(self, text: str) -> list[str]:
+        """The columns that an expression uses, in the order typed."""
+        nodes = self.parse(text).walk()
+        return list(dict.fromkeys(node.head for node in nodes if node.kind == "column"))
+
+    def condition(self, text: str, table: pd.DataFrame) -> NDArray[np.float64]:
+        """1 in the rows where it is true, 0 where it is false, and NaN where it is undefined."""
+        node = self.parse(text)
+        value = evaluate(node, _columns([node], table, complete=False), len(table), Memory())
+        if value.kind != "logical" or not value.regional or value.data.ndim != 1:
+            raise InputError(
+                f"The subset '{text}' must be TRUE or FALSE in each row, as in year >= 2015."
+            )
+        return value.data
+
+    def grouping(self, text: str) -> Node | None:
+        """The g of a term (1 | g) among these terms."""
+        return grouping_in(self._right_side(text))
+
+    def levels(self, node: Node, table: pd.DataFrame) -> Value:
+        """A column or an expression as a factor, whatever it holds."""
+        node = make_node("call", "factor", node.text, (node,), ("",))
+        value = evaluate(node, _columns([node], table, complete=False), len(table), Memory())
+        if not value.regional:
+            raise InputError(f"The group '{node.text}' must be a column, as in (1 | state).")
+        return value
 
     def numbers(self, text: str, table: pd.DataFrame, role: str) -> NDArray[np.float64]:
         """A column or an expression of columns. NaN where a cell that it needs is missing."""
@@ -108,6 +140,7 @@ class Formulas:
         """
         node = self._right_side(text)
         explained = [*map(self._grammar.parse, responses), *offsets_in(node)]
+        explained += filter(None, [grouping_in(node)])
         left_out = self._not_covariates.union(*(each.columns for each in explained))
         dot = [name for name in self._names if name not in left_out]
         terms = expand(node, dot, offsets_allowed=True)

@@ -15,7 +15,6 @@ from ..files.tables import convention_of
 from .language.values import Array, Value
 from .sentinels import announce_sentinel_levels, without_sentinels
 
-CONFLICT = "<differs among the region's polygons>"
 _CODE = re.compile(r"0[0-9]+")
 _AMOUNT = r"[-+−$€£]*[0-9](?:[0-9.,' ]*[0-9])?%?"
 # A footnote's number, or an error: 5 (1), 5[2], 5 (0.3) and 5 ± 0.3.
@@ -74,12 +73,6 @@ def _read(cells: pd.Series, name: str, as_factor: bool, table: pd.DataFrame) -> 
             f"Turn it into numbers, or write C({name}) for a factor."
         )
     text = _as_text(cells)
-    if CONFLICT in text.levels:
-        raise InputError(
-            f"The ids {some(table.index[text.data == text.levels.index(CONFLICT)])} are repeated, "
-            f"with different values of '{name}'. Give the polygons of one region the same values, "
-            "or ids of their own."
-        )
     if as_factor:
         return _checked(replace(text, kind="factor"), name)
     if (logical := _as_logical(text)) is not None:

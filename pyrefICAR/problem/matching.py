@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Ints
 from ..errors import InputError, count, notify, quoted, some
 from ..files.columns import column_names, serving_columns
 from ..files.ids import as_index, id_keys, id_texts, is_default, match_ids
 from ..files.maps import geometry_name, has_polygons
 from ..graph.parts import GraphParts
+from .keys import source_of
 from .positions import (
     BY_POSITION,
     check_not_shifted,
@@ -20,12 +22,15 @@ from .positions import (
 )
 
 _ASK = "Name the column that holds the regions' ids with id= (--id)."
+KEEP_ABSENT = 'absent="missing" (--absent missing)'
+LEFT_OUT_OF_COUNTS = (
+    "If the response is a count, beware: exports often leave out the rows that are suppressed or "
+    "have no events, and a result without those is biased. Export them too."
+)
 
 
-def regions_of_rows(
-    table: pd.DataFrame, ids: pd.Index, graph: GraphParts, intersect: bool
-) -> np.ndarray:
-    """Each row's position in the graph, or -1 for a row that `intersect` leaves out."""
+def regions_of_ids(table: pd.DataFrame, ids: pd.Index, graph: GraphParts) -> Ints:
+    """The position in the graph of each distinct id, or -1. `table` has a row for each."""
     in_order = np.arange(len(table))
     if is_default(ids):
         _check_positions(table, graph)
@@ -39,7 +44,6 @@ def regions_of_rows(
         return in_order
     regions = match_ids(ids, graph.ids)
     if graph.naming == "rows" and len(ids) == len(graph) and (regions < 0).all():
-        check_repeats(ids, in_order, False)
         _check_positions(table, graph)
         return in_order
     # What sorting or filtering leaves of a default index.
@@ -49,10 +53,8 @@ def regions_of_rows(
         and 0 <= ids.min() <= ids.max() <= 2 * max(len(ids), len(graph))
     ):
         _check_row_numbers(table, regions, graph)
-    check_repeats(ids, regions, intersect)
     if graph.naming != "none":
         check_not_shifted(ids, regions, graph)
-    _check_unmatched(table, ids, regions, graph, intersect)
     note_if_reordered(ids, regions, graph)
     return regions
 
@@ -137,32 +139,21 @@ def _ways_to_match(table: pd.DataFrame, graph: GraphParts) -> str:
     return f"{_ASK} {serving}{offer}"
 
 
-def _name(ids: pd.Index) -> str:
-    return "The table's index" if ids.name is None else f"Column '{ids.name}'"
-
-
-def check_repeats(ids: pd.Index, regions: np.ndarray, intersect: bool) -> None:
-    keys = id_keys(ids)
-    blank = np.asarray(keys == "") if keys.dtype == object else np.zeros(len(ids), bool)
-    if blank.any() and not intersect:
-        raise InputError(
-            f"{_name(ids)} is empty in {count(int(blank.sum()), 'row')} (rows "
-            f"{some(np.flatnonzero(blank) + 1)} of the table). Give each row its region's id, or "
-            "leave those rows out with intersect=True (--intersect)."
-        )
-    repeated = keys.duplicated() & ~blank & ((regions >= 0) | (not intersect))
-    if repeated.any():
-        raise InputError(
-            f"{_name(ids)} must name each region once, but these ids are repeated: "
-            f"{some(ids[repeated].unique())}. Keep one row for each region."
-        )
-
-
-def _check_unmatched(
-    table: pd.DataFrame, ids: pd.Index, regions: np.ndarray, graph: GraphParts, intersect: bool
+def check_unmatched(
+    table: pd.DataFrame,
+    ids: pd.Index,
+    regions: Ints,
+    without_row: Ints,
+    graph: GraphParts,
+    noun: str,
+    intersect: bool,
+    keeps_absent: bool,
 ) -> None:
-    what, rows = _name(ids), ids[regions < 0]
-    absent = graph.ids[np.bincount(regions[regions >= 0], minlength=len(graph)) == 0]
+    """Refuse ids that the graph lacks and regions `without_row`, or say what becomes of them.
+
+    `regions` are the positions of the distinct `ids`, and `noun` is what a message calls one.
+    """
+    what, rows, absent = source_of(ids), ids[regions < 0], graph.ids[without_row]
     if not (len(rows) or len(absent)):
         return
     offer = offer_position(len(ids), graph)
@@ -173,9 +164,9 @@ def _check_unmatched(
             f"ids=...).{offer}"
         )
     sides = "; ".join(
-        f"{count(len(extra), noun)} {where} ({some(extra)})"
-        for extra, noun, where in (
-            (rows, "row", "of the table with no region in the graph"),
+        f"{count(len(extra), word)} {where} ({some(extra)})"
+        for extra, word, where in (
+            (rows, noun, "of the table with no region in the graph"),
             (absent, "region", "of the graph with no row in the table"),
         )
         if len(extra)
@@ -186,29 +177,30 @@ def _check_unmatched(
             f"{what} does not hold the graph's ids, or spells them differently. Unmatched: "
             f"{sides}. {_ways_to_match(table, graph)}"
         )
-    if not intersect:
+    if not intersect and (len(rows) or not keeps_absent):
         line = graph.first_line(absent[0]) if len(absent) else None
         where = f" The graph first names {absent[0]} on line {line}." if line else ""
         raise InputError(
             f"{what} and the graph's ids differ. Unmatched: {sides}.{where} "
-            f"{_remedies(ids, graph, len(rows), len(absent))}{offer}"
+            f"{_remedies(ids, graph, len(rows), 0 if keeps_absent else len(absent))}{offer}"
         )
     doubt = f" {doubt_of(graph)}" if has_positions(graph) else ""
-    notify(
-        f"Only the regions in both the table and the graph are used. Left out: {sides}."
-        f"{doubt}{offer}"
-    )
+    done = "Only the regions in both the table and the graph are used. Left out"
+    if keeps_absent:
+        done = "Regions with no row stay in the graph, unobserved"
+        done += f"{', and rows with no region are left out' if len(rows) else ''}. Unmatched"
+    notify(f"{done}: {sides}.{doubt}{offer}")
 
 
 def _remedies(ids: pd.Index, graph: GraphParts, n_extra: int, n_absent: int) -> str:
     remedies = [doubt_of(graph) if has_positions(graph) else "Correct any id that is wrong."]
     if n_absent:
         remedies.append(
-            "If a region only lacks a response, give it a row with its covariates and an empty "
-            "response: it then stays in the graph, and is predicted."
+            f"If a region only lacks a response, keep it in the graph with {KEEP_ABSENT}; to have "
+            "it predicted, give it a row with its covariates and an empty response."
         )
     if could_mislead(ids, n_extra, n_absent, graph):
         return " ".join(remedies)
     cuts = ", which cuts their links to the others" if n_absent else ""
     keep = f"Or keep only the regions that are in both with intersect=True (--intersect){cuts}."
-    return " ".join([*remedies, keep])
+    return " ".join([*remedies, keep, *([LEFT_OUT_OF_COUNTS] if n_absent else [])])

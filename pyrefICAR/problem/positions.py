@@ -57,6 +57,21 @@ def regions_in_order(ids: pd.Index, graph: GraphParts) -> np.ndarray:
     return regions
 
 
+def check_one_order(ids: pd.Index, codes: np.ndarray) -> None:
+    """Regions with several rows have one order only if they keep to it throughout the table.
+
+    `codes` number the rows' regions as they first appear, and `ids` are theirs. A region that
+    lacks the first period would otherwise move to the end, and all those after it up.
+    """
+    runs = codes[np.append(True, np.diff(codes) != 0)]
+    if not (ids.is_monotonic_increasing or np.array_equal(runs, np.arange(len(runs)) % len(ids))):
+        raise InputError(
+            "The graph's regions are matched to the table's by their order, but the rows do not "
+            "keep to one order of the regions. Sort the table by region, in the graph's order, or "
+            "make the graph again with real ids."
+        )
+
+
 def has_positions(graph: GraphParts) -> bool:
     """Whether the graph's file is of a kind that numbers regions, whatever their real ids."""
     return graph.naming != "own" or graph.maybe_positions

@@ -60,7 +60,7 @@ a:offset(b) | a term of its own | a + offset(b)
 a - 1 | Take out | a
 a + 2 * b | I(2 * x) | a + I(2 * b)
 a:(~b) * -c | I(-b) | a:I(-c)
-a + (1|g) | factor(g) | a + factor(g)
+a + (b|g) | only a level can | a + b
 a + b > 0 | a + I(b > 0) | a + I(b > 0)
 a + a^2 | I(x^2) | a + I(a^2)
 (pop + rooms)^0.5 | I((a + b)^0.5) | I((pop + rooms)^0.5)

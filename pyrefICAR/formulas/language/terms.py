@@ -1,6 +1,6 @@
 """Expand the operators of a right-hand side (+ - * / : ^ %in% and the dot) into terms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NoReturn
 
 from ...errors import InputError
@@ -17,14 +17,62 @@ _OFFSET_ADVICE = "Add it to the formula as a term of its own, as in y ~ x + offs
 
 def offsets_in(node: Node) -> list[Node]:
     """The offset() calls that are added to the other terms. Any other is refused on expanding."""
-    if node.calls("offset"):
-        if len(node.children) != 1:
-            raise InputError(f"'{node.text}' must hold one expression, as in offset(a + b).")
-        return [node]
-    if node.kind != "bracket" and not _is_sum(node):
-        return []
-    added = (offset for sign, part in _signed(node) if sign == "+" for offset in offsets_in(part))
-    return list({offset.key: offset for offset in added}.values())
+    offsets = {part.key: part for part in _added(node) if part.calls("offset")}
+    for offset in offsets.values():
+        if len(offset.children) != 1:
+            raise InputError(f"'{offset.text}' must hold one expression, as in offset(a + b).")
+    return list(offsets.values())
+
+
+def grouping_in(node: Node) -> Node | None:
+    """The g of the one term (1 | g) that may be added to the others."""
+    terms = list({part.key: part for part in _added(node) if _is_grouping(part)}.values())
+    for term in terms:
+        left, group = term.children[0].children
+        if (left.kind, left.head) != ("constant", 1):
+            raise InputError(
+                f"'{term.text}' asks for a slope that varies by group, but only a level can. Write "
+                f"(1 | {group.text}), and put the covariate among the other terms. For 'or', write "
+                "I(a > 1 | b > 2)."
+            )
+    groups = [term.children[0].children[1] for term in terms]
+    if not groups:
+        return None
+    group = groups[0]
+    while group.kind == "bracket":
+        group = group.children[0]
+    if group.kind == "operators" and set(group.head) == {":"}:
+        crossed = ", ".join(part.text for part in group.children)
+        raise InputError(f"For groups that cross columns, write (1 | interaction({crossed})).")
+    if group.kind == "operators" and _OF_FORMULAS.issuperset(group.head):
+        groups += group.children  # as in (1 | state/district)
+        group = group.children[0]
+    if len(groups) > 1:
+        raise InputError(
+            f"A formula can have one grouping, such as (1 | {group.text}), but this has "
+            f"{' and '.join(term.text for term in terms)}. An effect for each region is already in "
+            "the model, and period= gives each period a level. Keep one group of regions; another "
+            "with few levels can be a factor."
+        )
+    return group
+
+
+def _added(node: Node) -> Iterator[Node]:
+    """The parts that a sum adds, also within brackets."""
+    if _is_grouping(node) or not (node.kind == "bracket" or _is_sum(node)):
+        yield node
+        return
+    for sign, part in _signed(node):
+        if sign == "+":
+            yield from _added(part)
+
+
+def _is_grouping(node: Node) -> bool:
+    return (
+        node.kind == "bracket"
+        and node.children[0].kind == "operators"
+        and node.children[0].head == ("|",)
+    )
 
 
 def expand(node: Node, dot: list[str], offsets_allowed: bool) -> Terms:
@@ -81,11 +129,11 @@ class _Expansion:
         self.intercept = True
 
     def summed(self, node: Node, offsets_allowed: bool, adding: bool = True) -> Terms:
-        """Where 0, 1 and offsets may stand: outside every product."""
+        """Where 0, 1, offsets and (1 | g) may stand: outside every product."""
         if node.kind == "constant" and type(node.head) in (int, float) and node.head in (0, 1):
             self.intercept = (node.head == 1) == adding
             return {}
-        if node.calls("offset") and offsets_allowed:
+        if (node.calls("offset") or _is_grouping(node)) and offsets_allowed:
             return {}
         if not (_is_sum(node) or (node.kind == "bracket" and not _is_variable(node))):
             return self._terms(node)
@@ -132,8 +180,9 @@ class _Expansion:
             )
         if inner.kind == "operators" and "|" in inner.head:
             raise InputError(
-                f"'{shortened(self._text)}' holds '|', but a formula has one list of fixed "
-                "effects. For a level for each group, write factor(g); for 'or', I(a > 1 | b > 2)."
+                f"'{shortened(self._text)}' holds '|'. For an effect of each group, add (1 | g) to "
+                "the formula, in brackets and as a term of its own; for 'or', write "
+                "I(a > 1 | b > 2)."
             )
         if node.kind in ("operators", "unary") and _holds_formula_operator(node):
             raise InputError(

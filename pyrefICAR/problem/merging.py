@@ -1,0 +1,267 @@
+"""Several tables as one: joined by id, and by period and stratum where they have them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Bools, Ints
+from ..errors import InputError, collect_notices, count, notify, quoted, some, spelled
+from ..files.cells import is_missing, read_numbers
+from ..files.columns import column, column_names
+from ..files.ids import ROW_NAMES, as_index, could_number_rows, id_texts, is_default, match_ids
+from ..files.maps import geometry_name, key_column
+from ..files.tables import convention_of
+from ..graph.sources import is_path
+from .keys import Keys, codes_of, first_rows, has_column
+from .matching import KEEP_ABSENT, LEFT_OUT_OF_COUNTS
+from .periods import is_blank, period_column, read_periods
+from .rows import Rows, as_table
+from .spelling import appended, unwrapped
+
+_REGION = " region"  # among the keys; no column's name begins with a space
+
+
+def read_tables(data: Any, keys: Keys) -> dict[str, pd.DataFrame]:
+    """One table or a list of them, each under the name that messages give it."""
+    if not isinstance(data, list | tuple) or len(data) == 1:
+        return {"the table": as_table(data[0] if isinstance(data, list | tuple) else data, keys.id)}
+    if not data:
+        raise InputError("The list of tables is empty.")
+    tables = {}
+    for number, source in enumerate(data, 1):
+        title = f"table {number} ('{Path(source).name}')" if is_path(source) else f"table {number}"
+        table = as_table(source, keys.id)
+        # Agencies differ over capitals: Year and year are one key.
+        wanted = {name.casefold(): name for name in keys.within if not has_column(table, name)}
+        names = [wanted.get(name.casefold(), name) for name in column_names(table)]
+        tables[title] = table.set_axis(names, axis=1)
+    for name in keys.names:
+        if not any(has_column(table, name) for table in tables.values()):
+            (period_column if name == keys.period else column)(next(iter(tables.values())), name)
+    return tables
+
+
+def find_id_column(table: pd.DataFrame, title: str, known: pd.Index) -> str:
+    """In a table that lacks the columns named as `id`, the one that holds the `known` ids."""
+    matches = {}
+    # Small whole numbers could be anything, so they are never taken for ids unasked.
+    for name in [] if could_number_rows(known) else dict.fromkeys(column_names(table)):
+        cells = table.iloc[:, column_names(table).index(name)]
+        if cells.dtype.name != "geometry":
+            try:
+                with collect_notices(forward=False):
+                    found = match_ids(unwrapped(as_index(cells), known), known)
+            except (InputError, TypeError):
+                continue
+            if 2 * len(np.unique(found[found >= 0])) > min(len(known), max(cells.nunique(), 10)):
+                matches[name] = found
+    if len({found.tobytes() for found in matches.values()}) != 1:
+        raise InputError(
+            f"In {title}, it is not clear which column holds the ids; it has "
+            f"{quoted(matches or column_names(table), 12)}. Add that column's name to "
+            f"{spelled('id')}: each table uses those of the names that it has."
+        )
+    notify(f"The ids of {title} were taken from its column '{next(iter(matches))}'.")
+    return next(iter(matches))
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    """The rows that any of the tables has, and where each table lacks one."""
+
+    rows: Rows
+    titles: list[str]
+    lacks: Bools  # (rows, tables)
+    labels: pd.Index  # of the rows, for messages
+    other_period: Bools  # rows of a period that some table has nothing of
+
+    def partnered(
+        self, wanted: Bools, known: pd.Index | None, intersect: bool, absent: bool
+    ) -> tuple[Bools, int]:
+        """Which of the `wanted` rows stay, and how many lack a partner that they should have.
+
+        A table may well cover more periods than another, or more regions than the graph's
+        `known` ones. Any other row with no partner is refused, unless `absent` keeps it or
+        `intersect` leaves it out. All are named.
+        """
+        alone = wanted & self.lacks.any(axis=1)
+        off_map = False if known is None else match_ids(self.rows.ids, known) < 0
+        beyond = alone & (self.other_period | off_map)
+        if beyond.any():
+            notify(
+                "Left out, as their region is not in the graph or their period is not in every "
+                f"table: {self._lacking(beyond)}."
+            )
+        if (alone := alone & ~beyond).any():
+            if absent:
+                notify(f"Kept with empty cells: {self._lacking(alone)}.")
+            elif intersect:
+                notify(f"Only the rows in every table are used. Left out: {self._lacking(alone)}.")
+            else:
+                raise InputError(
+                    f"The tables' rows differ: {self._lacking(alone)}. Correct any id that is "
+                    f"wrong. If only the response is lacking, {KEEP_ABSENT} keeps those rows, "
+                    "unobserved. Or keep only the rows that are in every table with intersect=True "
+                    f"(--intersect). {LEFT_OUT_OF_COUNTS}"
+                )
+        if not (kept := wanted & ~beyond & (~alone | absent)).any():
+            raise InputError(f"The tables have no row in common: {self._lacking(wanted)}.")
+        return kept, int(alone.sum())
+
+    def _lacking(self, rows: Bools) -> str:
+        return "; ".join(
+            f"{count(int(lacks.sum()), 'row')} with no partner in {title} "
+            f"({some(self.labels[lacks].unique())})"
+            for title, lacks in zip(self.titles, self.lacks.T & rows, strict=True)
+            if lacks.any()
+        )
+
+
+def merge_tables(tables: dict[str, Rows], keys: Keys) -> Merged:
+    """Join on the keys that the tables share. The rows are in the first table's order."""
+    for title, rows in tables.items():
+        if is_default(rows.ids):
+            raise InputError(
+                f"Tables are joined by their ids, and {title} has none. Name the column that "
+                f"holds them with {spelled('id')}."
+            )
+    parts = list(tables.values())
+    ids, regions = _shared_ids([rows.ids for rows in parts])
+    frames = [
+        pd.DataFrame({_REGION: codes, j: range(len(codes))}) for j, codes in enumerate(regions)
+    ]
+    values = {}
+    for name in keys.within:
+        holders = [j for j, rows in enumerate(parts) if has_column(rows.table, name)]
+        cells = [column(parts[j].table, name) for j in holders]
+        values[name], codes = _shared_levels(cells, name, name == keys.period)
+        for j, own in zip(holders, codes, strict=True):
+            frames[j][name] = own
+    joined = _outer_join(frames, {name: len(levels) for name, levels in values.items()})
+    places = joined[list(range(len(parts)))].fillna(-1).to_numpy(int)
+
+    labels = ids = ids[joined[_REGION].to_numpy(int)]
+    columns = {name: levels.iloc[joined[name].to_numpy(int)] for name, levels in values.items()}
+    other_period = np.zeros(len(joined), bool)
+    if keys.period is not None:
+        labels = pd.MultiIndex.from_arrays([ids, columns[keys.period]])
+        for frame in (frame for frame in frames if keys.period in frame):
+            other_period |= ~joined[keys.period].isin(frame[keys.period]).to_numpy()
+    id_columns = tuple(dict.fromkeys(name for rows in parts for name in rows.id_columns))
+    table = _merged_columns(tables, places, labels, keys, id_columns)
+    table = table.assign(**{name: cells.array for name, cells in columns.items()})
+    table.attrs = _merged_attrs([rows.table for rows in parts])
+    rows = Rows(table, ids, np.arange(len(table)), id_columns)
+    return Merged(rows, list(tables), places < 0, labels, other_period)
+
+
+def _shared_ids(each: Sequence[pd.Index]) -> tuple[pd.Index, list[Ints]]:
+    """All the tables' distinct ids, and for each table its rows' positions among them."""
+    ids, positions = each[0][first_rows(codes_of(each[0]))], []
+    for own in each:
+        distinct = own[first_rows(codes := codes_of(own))]
+        found = match_ids(distinct, ids)
+        new = np.flatnonzero(found < 0)
+        found[new] = len(ids) + np.arange(len(new))
+        ids = appended(ids, distinct[new])
+        positions.append(found[codes])
+    return ids, positions
+
+
+def _shared_levels(each: list[pd.Series], name: str, timed: bool) -> tuple[pd.Series, list[Ints]]:
+    """The same for a period or a stratum. 2020Q1 and 2020-Q1 are one period."""
+    cells = pd.concat(each, ignore_index=True)
+    codes = codes_of(cells)
+    if timed:
+        filled = ~is_blank(cells)
+        codes[~filled], codes[filled] = -1, read_periods(cells[filled], name).of_row
+        codes = pd.factorize(codes)[0]
+    return cells.iloc[first_rows(codes)], np.split(codes, np.cumsum([len(x) for x in each])[:-1])
+
+
+def _outer_join(frames: list[pd.DataFrame], sizes: dict[str, int]) -> pd.DataFrame:
+    """Frame j holds its table's keys as codes, and its row numbers in the column j."""
+    joined, *others = sorted(frames, key=lambda frame: -frame.shape[1])
+    for frame in others:
+        joined = joined.merge(frame, how="outer", on=[key for key in frame if key in joined])
+        # A row of a table without periods that finds no partner stands for every period.
+        for name in (name for name in sizes if name in joined):
+            lacking = joined[name].isna()
+            every = pd.DataFrame({name: range(sizes[name])})
+            spread = joined[lacking].drop(columns=name).merge(every, how="cross")
+            joined = pd.concat([joined[~lacking], spread]) if len(spread) else joined
+    return joined.sort_values(list(range(len(frames))), kind="stable")
+
+
+def _merged_columns(
+    tables: dict[str, Rows], places: Ints, labels: pd.Index, keys: Keys, ids: tuple[str, ...]
+) -> pd.DataFrame:
+    """`places` (rows, tables) holds each row's position in each table, or -1."""
+    mixed = len({convention_of(rows.table) for rows in tables.values()}) > 1
+    columns: dict[str, pd.Series] = {}
+    known: dict[str, tuple[str, Bools]] = {}  # the first table that has a column, and its rows
+    for (title, rows), place in zip(tables.items(), places.T, strict=True):
+        table = rows.table
+        skipped = {*keys.within, ROW_NAMES, "Unnamed: 0", geometry_name(table), key_column(table)}
+        for j, name in enumerate(column_names(table)):
+            if name in skipped and name not in rows.id_columns:
+                continue
+            cells = table.iloc[:, j].reset_index(drop=True)
+            if mixed and name not in ids:
+                cells = _with_decimals_read(cells, table)
+            cells = cells.reindex(place).reset_index(drop=True)
+            if name not in columns:
+                columns[name], known[name] = cells, (title, place >= 0)
+                continue
+            first, filled = known[name]
+            both = np.flatnonzero(filled & (place >= 0))
+            differing = both[_differ(columns[name].iloc[both], cells.iloc[both])]
+            if len(differing) and name not in ids:
+                row = differing[0]
+                raise InputError(
+                    f"Column '{name}' is in {first} and in {title}, with different values in "
+                    f"{count(len(differing), 'row')}: {some(labels[differing].unique())}. The "
+                    f"first has '{columns[name][row]}' against '{cells[row]}'. Rename or drop the "
+                    "column in one table."
+                )
+            if (added := ~filled & (place >= 0)).any():
+                columns[name] = columns[name].astype(object).mask(added, cells).infer_objects()
+            known[name] = first, filled | added
+    return pd.DataFrame(columns, pd.RangeIndex(len(places)))
+
+
+def _with_decimals_read(cells: pd.Series, table: pd.DataFrame) -> pd.Series:
+    """In a column of text, 1.234 must be read while its own file's decimal mark is known."""
+    if cells.dtype.kind != "O" or isinstance(cells.dtype, pd.CategoricalDtype):
+        return cells
+    listed = cells.tolist()
+    numbers = read_numbers(listed, convention_of(table))
+    marked = np.array([isinstance(x, str) and ("." in x or "," in x) for x in listed])
+    read = marked & ~np.isnan(numbers.values) & (numbers.ambiguous is None)
+    return cells.astype(object).mask(read, numbers.values) if read.any() else cells
+
+
+def _differ(one: pd.Series, other: pd.Series) -> Bools:
+    """Cell by cell. Numbers may differ by the rounding of single precision."""
+    ours, theirs = (
+        pd.Series(["" if is_missing(text) else text for text in id_texts(side)], dtype=object)
+        for side in (one, other)
+    )
+    a, b = (pd.to_numeric(side, errors="coerce").to_numpy(float) for side in (ours, theirs))
+    return (ours != theirs).to_numpy() & ~np.isclose(a, b, rtol=2e-7, atol=0)
+
+
+def _merged_attrs(tables: list[pd.DataFrame]) -> dict[Any, Any]:
+    """What the readers noted: by column from every table, and the rest where all agree."""
+    attrs: dict[Any, Any] = {}
+    for table in reversed(tables):
+        for key, value in table.attrs.items():
+            if isinstance(value, dict):
+                attrs[key] = attrs.get(key, {}) | value
+            elif all(other.attrs.get(key, value) == value for other in tables):
+                attrs[key] = value
+    return attrs

@@ -77,6 +77,10 @@ def is_geoparquet(file: Path) -> bool:
 
 
 def is_map_file(file: Path) -> bool:
+    if file.suffix.lower() == ".json":  # which may also hold Stan's edge list
+        with reading(file, "JSON"):
+            content = file.read_bytes().replace(b"\0", b"")
+        return b'"node1"' not in content or b'"coordinates"' in content
     return file.suffix.lower() in MAP_SUFFIXES or is_geoparquet(file) or holds_sf(file)
 
 
@@ -109,10 +113,27 @@ def read_map(file: Path, layer: str | None = None, encoding: str | None = None) 
             return _read_geopackage(source, name, geopandas)
         if source.lower().endswith(".shp"):
             encoding = encoding or _shapefile_encoding(file, source)
-        table = geopandas.read_file(source, layer=name, encoding=encoding, engine="pyogrio")
+        table = _read_layer(geopandas, source, layer=name, encoding=encoding)
         if source.lower().endswith("json"):
             _add_key(table, "id", _feature_ids(_content(file, source), table, file.name))
         return table
+
+
+def pyogrio_version() -> tuple[int, ...]:
+    return tuple(map(int, optional("pyogrio", "geo", "A map file").__version__.split(".")[:2]))
+
+
+def _read_layer(geopandas: ModuleType, source: str, **options: Any) -> pd.DataFrame:
+    """Summer and winter times together would be turned into UTC, and some into another year."""
+    if pyogrio_version() >= (0, 12):
+        options["mixed_offsets_as_utc"] = False
+    table = geopandas.read_file(source, engine="pyogrio", **options)
+    for name, cells in table.items():
+        if cells.dtype == object and pd.api.types.infer_dtype(cells) == "datetime":
+            table[name] = pd.to_datetime(
+                [x if pd.isna(x) else x.replace(tzinfo=None) for x in cells]
+            )
+    return table
 
 
 def _add_key(table: pd.DataFrame, name: str | None, values: Any) -> None:
@@ -131,7 +152,7 @@ def _content(file: Path, source: str) -> bytes:
 def _read_geopackage(source: str, layer: str | None, geopandas: ModuleType) -> pd.DataFrame:
     import pyogrio
 
-    table = geopandas.read_file(source, layer=layer, fid_as_index=True, engine="pyogrio")
+    table = _read_layer(geopandas, source, layer=layer, fid_as_index=True)
     _add_key(table, pyogrio.read_info(source, layer=layer).get("fid_column"), table.index)
     return table.reset_index(drop=True)
 

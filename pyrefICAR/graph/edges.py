@@ -10,12 +10,14 @@ from ..errors import InputError, notify, quoted
 from ..files.cells import Convention, is_missing, read_numbers
 from ..files.columns import column, column_names
 from .links import Lines, Links, from_pairs, place
+from .stan import is_stan, stan_links
 
 _END_NAMES = (
     ("a", "b"),
     ("i", "j"),
     ("u", "v"),
     ("from", "to"),
+    ("node1", "node2"),
     ("source", "target"),
     ("origin", "destination"),
     ("focal", "neighbor"),
@@ -59,6 +61,8 @@ def edge_links(
     """From the named columns of ids and weights, or else from those that the table suggests."""
     if not len(table):
         raise InputError(f"{source}{'' if lines is None else ', line 1'}: there are no links.")
+    if columns is None and is_stan(table.columns):
+        return stan_links(table, source)
     if columns is None:
         chosen, doubtful = _choose_columns(table, source)
     elif isinstance(columns, str) or len(columns) not in (2, 3):

@@ -29,7 +29,8 @@ class Graph:
     ----------
     source : path, DataFrame, GeoDataFrame, array, dict or graph
         A neighbour file or a map file, an edge list, an adjacency matrix or Laplacian, polygons,
-        a dict of neighbours, or a libpysal or NetworkX graph.
+        a dict of neighbours, a libpysal or NetworkX graph, or Stan's N, N_edges, node1 and node2
+        in a dict, table or file.
     weights : {"auto", "use", "ignore", "inverse"}, default "auto"
         What to do with the links' numbers. "auto" uses them unless they may be distances.
     symmetrise : {"union", "mutual"}, optional
@@ -49,7 +50,8 @@ class Graph:
         default 10 mm, as in spdep, or a rounding error if the map has no coordinate system.
     format : str, optional
         A file's format, where its name and first lines do not tell: "edges", "matrix", "gal",
-        "gwt", "geobugs", "mtx", "inla", "stata", "arcgis", "dat", "census", "swm" or "dbf".
+        "gwt", "geobugs", "mtx", "inla", "stata", "arcgis", "dat", "census", "stan", "swm" or
+        "dbf".
     encoding, decimal, sheet, layer : optional
         For a file, as in `read_table`.
 

@@ -15,6 +15,7 @@ from ..files.ids import id_index, id_keys, id_texts, match_ids, plain_integers
 # "own": ids that name regions. "numbered": a file format's 1 to n. "none": positions only.
 # "rows": the row names that an R object kept from the map that it was made from.
 Naming = Literal["own", "numbered", "rows", "none"]
+ISLANDS_PER_MENTION = 100  # how far a source may claim more regions than it mentions
 Lines = Sequence[int] | NDArray[np.intp]
 
 

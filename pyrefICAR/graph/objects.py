@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..files.ids import as_index, is_default
 from .links import Links, from_lists
 from .matrices import matrix_links
+from .stan import is_stan, stan_links
 
 
 def object_links(source: Any) -> Links | None:
@@ -25,7 +26,7 @@ def object_links(source: Any) -> Links | None:
     if "networkx" in families:
         return _networkx_links(source)
     if isinstance(source, Mapping):
-        return neighbour_links(source)
+        return stan_links(source, "The dict") if is_stan(source) else neighbour_links(source)
     return None
 
 

@@ -20,6 +20,7 @@ from .inla import read_inla
 from .lines import is_whole
 from .matrix_market import read_matrix_market
 from .spdep import read_r_graph
+from .stan import is_stan_text, read_stan
 from .stata import read_stata_text
 from .tabular import frame_links, read_tabular
 from .triples import read_arcgis_text, read_dat, read_gwt
@@ -35,11 +36,12 @@ _TEXT_READERS: dict[str, Callable[[str, str], Links]] = {
     "arcgis": read_arcgis_text,
     "dat": read_dat,
     "census": read_census,
+    "stan": read_stan,
 }
 FORMATS = ("edges", "matrix", *_TEXT_READERS, "swm", "dbf")
 BY_SUFFIX = {
     **{f".{name}": name for name in ("gal", "gwt", "mtx", "inla", "swm", "dbf")},
-    **{".kwt": "gwt", ".graph": "inla", ".adj": "inla"},
+    **{".kwt": "gwt", ".graph": "inla", ".adj": "inla", ".json": "stan"},
 }
 
 
@@ -64,7 +66,7 @@ def read_links(
         return read_tabular(read_rows(file, encoding, sheet), format, columns, decimal)
     if suffix in R_SUFFIXES:
         return read_r_graph(file, format, columns, encoding, sheet)
-    if suffix in TYPED_READERS:
+    if suffix in TYPED_READERS and format not in _TEXT_READERS:
         return frame_links(read_table(file, encoding=encoding), format, columns, f"'{file.name}'")
     text = read_text(file, encoding)
     if format is None and columns is None:
@@ -85,6 +87,8 @@ def _text_format(text: str) -> str | None:
         return "mtx"
     if is_geobugs(text):
         return "geobugs"
+    if is_stan_text(text):
+        return "stan"
     if not body:
         return "inla" if _is_inla(text) else None
     triples = sum(len(words) == 3 and is_number(words[2]) for words in body) > 0.9 * len(body)

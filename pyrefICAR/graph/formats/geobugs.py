@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..links import Links
-from .lines import Line
+from .lines import Line, r_items
 
 _VECTOR = re.compile(r"\b(num|adj|weights)\s*=\s*c\s*\(([^()]*)(\)?)")
 # dput(nb2WB(nb), control = NULL) leaves out the names.
 _UNNAMED = re.compile(r"\A(\s*list\(\s*)(c\([^()]*\),\s*)(c\([^()]*\),\s*)(?=c\()")
-_RANGE = re.compile(r"([0-9]{1,9}):([0-9]{1,9})")  # as R's dput writes a run
-_LONGEST_RUN = 1000
 
 
 def is_geobugs(text: str) -> bool:
@@ -30,8 +28,7 @@ def read_geobugs(text: str, name: str) -> Links:
         vectors[found[1]] = [
             (Line(name, number, []), item)
             for number, line in enumerate(found[2].split("\n"), first)
-            for word in line.replace(",", " ").split()
-            for item in _expand(word.removesuffix("L"))
+            for item in r_items(line)
         ]
     for needed in ("num", "adj"):
         if not vectors.get(needed):
@@ -60,10 +57,3 @@ def read_geobugs(text: str, name: str) -> Links:
         source=f"'{name}'",
         lines=[line.number for line, _ in vectors["adj"]],
     )
-
-
-def _expand(word: str) -> list[str]:
-    run = _RANGE.fullmatch(word)
-    if run and 0 <= int(run[2]) - int(run[1]) < _LONGEST_RUN:
-        return [str(number) for number in range(int(run[1]), int(run[2]) + 1)]
-    return [word]

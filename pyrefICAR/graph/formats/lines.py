@@ -1,6 +1,7 @@
 """A text file as numbered lines of words, with errors that name the line."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,8 +12,10 @@ import numpy as np
 from ...errors import InputError
 from ...files.splitting import Ragged, split_words
 from ...files.text import line_error
+from ..links import ISLANDS_PER_MENTION
 
-_ISLANDS_PER_WORD = 100  # how far a header may claim more regions than the file mentions
+_RUN = re.compile(r"([0-9]{1,9}):([0-9]{1,9})")  # as R's dput writes consecutive numbers
+_LONGEST_RUN = 1000
 
 
 @dataclass(frozen=True)
@@ -44,9 +47,21 @@ class Line:
     def claimed(self, word: str, n_words: int) -> int:
         """A header's count of regions, refused before anything of that size is made."""
         n = self.whole(word, "the number of regions")
-        if not 0 < n <= _ISLANDS_PER_WORD * n_words:
+        if not 0 < n <= ISLANDS_PER_MENTION * n_words:
             raise self.error(f"it claims {n:,} regions, which the rest of the file cannot describe")
         return n
+
+
+def r_items(text: str) -> list[str]:
+    """The numbers between the brackets of R's c(1L, 2L, 5:7)."""
+    items = []
+    for word in text.replace(",", " ").split():
+        run = _RUN.fullmatch(word)
+        if run and 0 <= int(run[2]) - int(run[1]) < _LONGEST_RUN:
+            items += [str(number) for number in range(int(run[1]), int(run[2]) + 1)]
+        else:
+            items.append(word.removesuffix("L"))
+    return items
 
 
 def is_whole(word: str) -> bool:

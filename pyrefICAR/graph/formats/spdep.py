@@ -16,6 +16,7 @@ from ...files.r_objects import RObject, read_r_object
 from ...files.r_tables import r_table
 from ..links import Links, check_distinct
 from ..matrices import matrix_links
+from ..stan import is_stan, stan_links
 from .tabular import frame_links
 
 
@@ -26,11 +27,13 @@ def read_r_graph(
     encoding: str | None,
     name: str | int | None,
 ) -> Links:
-    kinds = [_is_list, _is_matrix, lambda x: x.inherits("data.frame")]
+    kinds = [_is_list, _is_stan, _is_matrix, lambda x: x.inherits("data.frame")]
     found, source = read_r_object(file, "graph", kinds, name, encoding), f"'{file.name}'"
     with reading(file, "an R graph"):
         if found.inherits("spatial.neighbour"):
             return _pair_links(found, source)
+        if _is_stan(found):
+            return stan_links({key: item.values for key, item in found.items().items()}, source)
         if found.inherits("sf"):
             raise InputError(
                 f"{source} holds a map, and no list of neighbours. Give it as the data with no "
@@ -44,6 +47,11 @@ def read_r_graph(
 def _is_list(found: RObject) -> bool:
     """A listw is also an nb, and sf's st_touches gives an sgbp."""
     return found.inherits("nb") or found.inherits("sgbp")
+
+
+def _is_stan(found: RObject) -> bool:
+    """A named list, or a workspace that holds the vectors themselves."""
+    return found.type in ("VEC", "LIST") and is_stan(found.items())
 
 
 def _is_matrix(found: RObject) -> bool:

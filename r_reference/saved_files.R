@@ -62,12 +62,31 @@ saveRDS(listw2mat(standardised), "named_matrix.rds")
 save(nb, standardised, file = "two_graphs.RData")
 
 # Squares whose corners miss each other by about spdep's snap, and rows that share no corner.
+# With no coordinate system, the snap is the same in every version of spdep.
 set.seed(1)
 squares <- lapply(0:24, function(i) {
   ring <- cbind(i %% 5 + c(0, 1, 1, 0) + (i >= 20) / 2, i %/% 5 + c(0, 0, 1, 1))
   if (i < 15) ring <- ring + runif(8, -1.2e-8, 1.2e-8)
   st_polygon(list(rbind(ring, ring[1, ])))
 })
-gaps <- st_sf(number = 1:25, geometry = st_sfc(squares, crs = 3857))
+gaps <- st_sf(number = 1:25, geometry = st_sfc(squares))
 saveRDS(gaps, "gaps.rds")
 write.nb.gal(poly2nb(gaps), "gaps.gal")
+
+# Times with a zone, with none and in UTC; a variable's label; and a model that only R can read.
+times <- data.frame(berlin = as.POSIXct(c("2021-01-01 00:30", "2021-07-01 00:30"), "Europe/Berlin"))
+times$local <- .POSIXct(as.numeric(times$berlin), "")
+times$utc <- .POSIXct(as.numeric(times$berlin), "UTC")
+times$y <- structure(1:2, label = "Deaths, all ages")
+saveRDS(times, "times.rds")
+model <- glm(y ~ 1, poisson, times)
+save(model, times, file = "with_glm.RData")
+
+# The graph as Stan's ICAR models take it.
+pairs <- which(W > 0 & upper.tri(W), arr.ind = TRUE)
+stan <- list(N = 10L, N_edges = nrow(pairs), node1 = unname(pairs[, 1]), node2 = unname(pairs[, 2]))
+save(stan, file = "counted_stan_list.RData")
+dput(stan, "counted_stan_list.txt")
+dump(names(stan), "counted_stan.data.R", envir = list2env(stan))
+save(list = names(stan), file = "counted_stan.RData", envir = list2env(stan))
+write.csv(as.data.frame(stan), "counted_stan.csv")

@@ -1,17 +1,21 @@
 """Files of Stata, SPSS and SAS, whose numbers may carry labels."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from pandas.io.stata import StataReader
 
-from ..errors import notify, some
+from ..errors import InputError, notify, some
 from .access import optional, reading
+from .columns import set_labels
 from .ids import as_index, id_index, id_text, id_texts, match_ids
+from .text import decode_cell
 
 _READSTAT = {".sav": "sav", ".zsav": "sav", ".por": "por", ".sas7bdat": "sas7bdat", ".xpt": "xport"}
 LABELLED_SUFFIXES = (".dta", *_READSTAT)
@@ -23,7 +27,7 @@ Labels = Mapping[Any, str]
 def read_labelled(file: Path, encoding: str | None, codes: Collection[str]) -> pd.DataFrame:
     """The columns named in `codes` keep their values, whatever their labels."""
     if file.suffix.lower() == ".dta":
-        with reading(file, "a Stata file"), _StataReader(file) as reader:
+        with reading(file, "a Stata file"), _StataReader(file, encoding) as reader:
             _check_is_whole(file)
             table, labels = reader.table_and_labels()
     else:
@@ -92,18 +96,44 @@ def _check_is_whole(file: Path) -> None:
 
 
 class _StataReader(StataReader):
-    """pandas does not offer a column's format or the name of its labels, but keeps both."""
+    """pandas does not offer a column's format or the name of its labels, but keeps both.
+
+    It also takes all text before format 118 for Latin-1, though those files name no encoding.
+    """
+
+    def __init__(self, file: Path, encoding: str | None) -> None:
+        super().__init__(file)
+        self._file_name, self._given_encoding = file.name, encoding
+
+    def _set_encoding(self) -> None:
+        self._encoding = "latin-1"  # which keeps every byte, for `_recoded`
+
+    def _recoded(self, text: str) -> str:
+        if text.isascii():
+            return text
+        raw = text.encode("latin-1")
+        if self._format_version >= 118:  # UTF-8, unless it was converted from an older file
+            with suppress(UnicodeError):
+                return raw.decode("utf-8")
+        return decode_cell(raw, self._given_encoding, self._file_name)
 
     def table_and_labels(self) -> tuple[pd.DataFrame, dict[str, Labels]]:
-        self.variable_labels()  # reads the header
+        descriptions = self.variable_labels()  # reads the header
         # Days and clock times are dates. A year, quarter or month is the number that Stata holds.
         self._fmtlist: list[str] = [
             "%10.0g" if form.lstrip("%-")[:2] in ("ty", "th", "tq", "tm", "tw") else form
             for form in self._fmtlist
         ]
         table, sets = self.read(convert_categoricals=False), self.value_labels()
-        pairs = zip(table.columns, self._lbllist, strict=True)
-        return table, {name: sets[key] for name, key in pairs if key in sets}
+        table.columns = [self._recoded(name) for name in table.columns]
+        for name in table.select_dtypes(exclude=["number", "datetime"]):
+            table[name] = table[name].map(lambda x: self._recoded(x) if isinstance(x, str) else x)
+        set_labels(table, zip(table, map(self._recoded, descriptions.values()), strict=True))
+        return table, {
+            name: {code: self._recoded(label) for code, label in sets[key].items()}
+            for name, key in zip(table, self._lbllist, strict=True)
+            if key in sets
+        }
 
 
 def _read_spss_or_sas(file: Path, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Labels]]:
@@ -113,7 +143,17 @@ def _read_spss_or_sas(file: Path, encoding: str | None) -> tuple[pd.DataFrame, d
     )
     options = {} if kind == "por" else {"encoding": encoding}
     with reading(file, "an SPSS or SAS file"):
-        table, details = getattr(readstat, f"read_{kind}")(str(file), **options)
+        read = getattr(readstat, f"read_{kind}")
+        try:
+            table, details = read(str(file), **options)
+        except (UnicodeError, readstat.ReadstatError) as error:
+            if not re.search("(?i)encoding|decode|character set", str(error)):
+                raise
+            raise InputError(
+                f"The text in '{file.name}' is not in the encoding that it or you named. Give the "
+                'right one, such as encoding="windows-1252" (--encoding).'
+            ) from error
+        set_labels(table, details.column_names_to_labels.items())
         if kind in ("sav", "por"):
             return table, details.variable_value_labels
         # SAS keeps its labels in a catalogue beside the data.

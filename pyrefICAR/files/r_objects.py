@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import InputError, notify, quoted
 from .access import optional, reading
 from .packed import unpacked_bytes
+from .text import decode_cell
 
 R_SUFFIXES = (".rds", ".rdata", ".rda")
 _UNCOMPRESSED = "If it is real data, save it again in R with compress = FALSE."
@@ -24,7 +25,8 @@ _LATIN_1 = 4  # R's flag on a string
 @dataclass(frozen=True)
 class RObject:
     node: Any
-    encoding: str  # of the strings that declare none
+    encoding: str | None  # of the strings that declare none
+    source: str
 
     @property
     def type(self) -> str:
@@ -62,7 +64,7 @@ class RObject:
         return dict(self._pairs(self.node))
 
     def _wrapped(self, node: Any) -> "RObject":
-        return RObject(node.referenced_object or node, self.encoding)
+        return RObject(node.referenced_object or node, self.encoding, self.source)
 
     def _pairs(self, node: Any) -> Iterator[tuple[str, "RObject"]]:
         while node is not None and node.info.type.name == "LIST":
@@ -73,12 +75,13 @@ class RObject:
     def _text(self, node: Any) -> str | None:
         if node.value is None:
             return None
-        for encoding in () if node.info.gp & _LATIN_1 else ("utf-8", self.encoding):
-            try:
-                return node.value.decode(encoding)
-            except (UnicodeError, LookupError):
-                continue
-        return node.value.decode("cp1252", "replace")
+        if node.info.gp & _LATIN_1:
+            return node.value.decode("cp1252", "replace")  # as R reads it
+        try:
+            return node.value.decode("utf-8")
+        except UnicodeError:
+            declared = (self.encoding or "").upper() not in ("UTF-8", "ASCII", "ANSI_X3.4-1968")
+            return decode_cell(node.value, self.encoding if declared else None, self.source)
 
 
 def holds_sf(file: Path) -> bool:
@@ -101,8 +104,13 @@ def read_r_object(
     with reading(file, "an R file"):
         raw = unpacked_bytes(file, _UNCOMPRESSED)
         workspace = raw.startswith(b"RD")
-        parsed = parser.parse_data(raw, extension=".rda" if workspace else ".rds")
-        top = RObject(parsed.object, encoding or parsed.extra.encoding or "utf-8")
+        try:
+            parsed = parser.parse_data(raw, extension=".rda" if workspace else ".rds")
+        except (ValueError, NotImplementedError, KeyError, RecursionError) as error:
+            if isinstance(error, KeyError | RecursionError) or "RObjectType" in str(error):
+                raise _unreadable_kind(file, what, workspace) from error
+            raise
+        top = RObject(parsed.object, encoding or parsed.extra.encoding, file.name)
         if any(fits(top) for fits in kinds):
             return top
         objects = top.items() if workspace or not top.attribute("class") else {}
@@ -123,6 +131,16 @@ def read_r_object(
             "--graph-sheet)."
         )
     return objects[str(name)]
+
+
+def _unreadable_kind(file: Path, what: str, workspace: bool) -> InputError:
+    """rdata must parse every object to reach the next, and it does not know all of R's types."""
+    load = f'load("{file.name}")' if workspace else f'x <- readRDS("{file.name}")'
+    return InputError(
+        f"'{file.name}' holds an object that only R can read, such as a fitted glm, an environment "
+        f'or raw bytes. In R, save the {what} alone: {load}; saveRDS(NAME, "alone.rds"), with its '
+        "name for NAME."
+    )
 
 
 def _remedy(found: RObject, what: str) -> str:

@@ -1,6 +1,7 @@
 """R's data frames, tibbles and sf maps as tables."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from ..errors import notify, quoted
 from .access import optional, reading
+from .columns import set_labels
 from .ids import ROW_NAMES, id_index
 from .labelled import apply_labels
 from .r_objects import RObject, read_r_object
@@ -28,7 +30,7 @@ def r_table(frame: RObject, source: str, codes: Collection[str] = ()) -> pd.Data
     counted = len(names) == 2 and pd.isna(names[0])  # how R stores 1 to n
     if not counted and ROW_NAMES not in frame.attribute("names"):
         columns.append(pd.Series(id_index(names), name=ROW_NAMES))
-    shapes, skipped, labels = None, [], {}
+    shapes, skipped, labels, descriptions = None, [], {}, []
     for name, cells in zip(frame.attribute("names"), frame.values, strict=True):
         if name in frame.attribute("sf_column") and (shapes := _polygons(cells)) is not None:
             continue
@@ -38,7 +40,8 @@ def r_table(frame: RObject, source: str, codes: Collection[str] = ()) -> pd.Data
         ):
             skipped.append(name)
         else:
-            columns.append(_column(cells).rename(name))
+            columns.append(_column(cells, name).rename(name))
+            descriptions += [(name, x) for x in cells.attribute("label")[:1] if isinstance(x, str)]
             if (own := cells.attributes.get("labels")) is not None:  # as haven keeps them
                 labels[name] = dict(zip(own.values, own.attribute("names"), strict=False))
     if skipped:
@@ -46,11 +49,12 @@ def r_table(frame: RObject, source: str, codes: Collection[str] = ()) -> pd.Data
     table = pd.concat(columns, axis="columns") if columns else pd.DataFrame()
     if shapes is not None:
         table = optional("geopandas", "geo", "Reading sf").GeoDataFrame(table, geometry=shapes)
+    set_labels(table, descriptions)
     apply_labels(table, labels, source, codes)
     return table
 
 
-def _column(cells: RObject) -> pd.Series:
+def _column(cells: RObject, name: str) -> pd.Series:
     values = pd.Series(cells.values)
     if cells.inherits("factor"):
         # A level may itself be NA, which pandas does not allow.
@@ -58,8 +62,10 @@ def _column(cells: RObject) -> pd.Series:
         labels = np.array([None, *levels], object)[values.fillna(0).to_numpy(int)]
         known = [level for level in levels if level is not None]
         return pd.Series(pd.Categorical(labels, known, cells.inherits("ordered")))
-    if cells.inherits("Date") or cells.inherits("POSIXct"):
-        return pd.to_datetime(values, unit="D" if cells.inherits("Date") else "s")
+    if cells.inherits("Date"):
+        return pd.to_datetime(values, unit="D")
+    if cells.inherits("POSIXct"):
+        return _in_its_zone(pd.to_datetime(values, unit="s", utc=True), cells, name)
     if cells.inherits("integer64"):  # whole numbers kept in the bytes of doubles
         whole = cells.node.value.view(np.int64)
         return pd.Series(whole, dtype="Int64").mask(whole == np.iinfo(np.int64).min)
@@ -73,6 +79,24 @@ def _column(cells: RObject) -> pd.Series:
     if declared := cells.attribute("na_range"):
         values = values.mask(values.between(*declared))
     return values
+
+
+def _in_its_zone(times: pd.Series, cells: RObject, name: str) -> pd.Series:
+    """R keeps seconds since 1970 in UTC, and the zone whose clock it shows them by."""
+    zone = next(iter(cells.attribute("tzone")), None)
+    if zone in ("UTC", "GMT"):
+        return times.dt.tz_localize(None)
+    if zone:
+        with suppress(LookupError, ValueError):
+            return times.dt.tz_convert(zone)
+    from dateutil.tz import tzlocal  # pandas needs it too
+
+    notify(
+        f"'{cells.source}': the times in '{name}' name no known zone, so they are read by this "
+        "computer's clock, as R would. If they come from another zone, a date may be a day off: "
+        'in R, set the column\'s "tzone" attribute, or turn it into dates.'
+    )
+    return times.dt.tz_convert(tzlocal()).dt.tz_localize(None)
 
 
 def _polygons(column: RObject) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, check_choice, notify, quoted
+from ..errors import InputError, check_choice, collect_notices, notify, quoted
 from .access import PathLike, existing, optional, reading
 from .agencies import census_labels, tidied
 from .cells import Convention, evident_decimal, is_dash, is_missing, is_number, read_numbers
@@ -129,7 +129,8 @@ def read_table(
         return _convert(tidied(found), decimal, text)
     if header is not None:
         raise InputError(f"'{file.name}' names its own columns. Leave out header= (--header).")
-    table = reader(file, Options(encoding, sheet, layer, text))
+    with collect_notices():  # each once, however many cells give it
+        table = reader(file, Options(encoding, sheet, layer, text))
     if decimal:
         table.attrs[_CONVENTION] = [decimal, True, True]
     return table

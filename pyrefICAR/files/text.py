@@ -37,6 +37,22 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text
 
 
+def decode_cell(raw: bytes, encoding: str | None, name: str) -> str:
+    """One string of a file that does not declare its encoding, by the rule for a file of text."""
+    try:
+        return raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"There is no encoding '{encoding}'. {_REMEDY}") from None
+    except UnicodeError:
+        if encoding:
+            raise InputError(f"'{name}' does not hold {encoding} text. {_REMEDY}") from None
+    notify(
+        f"'{name}' has text that is not UTF-8, so it was read as Windows-1252. Numbers are "
+        f"unaffected. Do names look wrong? {_REMEDY}"
+    )
+    return _as_western(raw)
+
+
 def line_error(name: str, line: int, problem: str) -> InputError:
     return InputError(f"'{name}', line {line}: {problem}.")
 
@@ -66,6 +82,10 @@ def _decode(raw: bytes, encoding: str | None, name: str) -> str:
             f"'{name}' is not UTF-8 (line {line}), so it was read as Windows-1252. Numbers are "
             f"unaffected. Do names look wrong? {_REMEDY}"
         )
+    return _as_western(raw)
+
+
+def _as_western(raw: bytes) -> str:
     try:
         return raw.decode("cp1252")
     except UnicodeError:

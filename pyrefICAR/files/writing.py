@@ -13,7 +13,7 @@ import pandas as pd
 from ..errors import InputError, notify, quoted
 from .access import PathLike, optional, replacing, writable
 from .cells import is_number
-from .maps import crs_fault
+from .maps import crs_fault, pyogrio_version
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 _MAP_DRIVERS = {".gpkg": "GPKG", ".geojson": "GeoJSON", ".json": "GeoJSON"}
@@ -87,6 +87,10 @@ def _workbook_bytes(frame: pd.DataFrame) -> bytes:
     from openpyxl.utils.exceptions import IllegalCharacterError
 
     buffer = io.BytesIO()
+    # Excel's times have no zone, so each is written as its own clock shows it.
+    frame = frame.apply(
+        lambda x: x.dt.tz_localize(None) if isinstance(x.dtype, pd.DatetimeTZDtype) else x
+    )
     try:
         with pd.ExcelWriter(buffer, engine="openpyxl") as writer:
             frame.to_excel(writer, index=False)
@@ -115,7 +119,7 @@ def write_polygons(polygons: Any, path: PathLike) -> None:
     """
     map_target(path)
     pyogrio = optional("pyogrio", "geo", "Writing a map")
-    if tuple(map(int, pyogrio.__version__.split(".")[:2])) < (0, 8):  # it would write nothing
+    if pyogrio_version() < (0, 8):  # it would write nothing
         raise InputError("Writing a map needs pyogrio 0.8 or later. Run: pip install -U pyogrio")
     driver = _MAP_DRIVERS[Path(path).suffix.lower()]
     polygons = polygons.reset_index(drop=True)

@@ -6,6 +6,7 @@ from contextlib import closing
 import pytest
 
 import pyrefICAR as icar
+from pyrefICAR.files.maps import pyogrio_version
 
 from ..helpers import grid_map, refused
 
@@ -94,3 +95,13 @@ def test_the_numbers_of_geojson_features_can_be_ids(tmp_path):
         feature["id"] = 1009 - int(feature["id"])
     for file in geojson(tmp_path, content):
         assert icar.Graph(file, id="id").ids.tolist() == list(range(1009, 1000, -1))
+
+
+@pytest.mark.skipif(pyogrio_version() < (0, 12), reason="older ones give only UTC")
+def test_summer_and_winter_times_keep_their_dates(tmp_path):
+    content = json.loads(grid_map(2).to_json())
+    times = ["2021-01-01T00:30:00+01:00", "2021-07-01T00:30:00+02:00"] * 2
+    for feature, time in zip(content["features"], times, strict=True):
+        feature["properties"]["seen"] = time
+    table = icar.read_table(geojson(tmp_path, content)[0])
+    assert table["seen"].dt.strftime("%FT%T").tolist() == [time[:-6] for time in times]

@@ -1,6 +1,7 @@
 """Tables of R, Stata, SPSS and SAS."""
 
 import gzip
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import pyrefICAR as icar
+from pyrefICAR.errors import collect_notices
 
 from ..helpers import SAVED_BY_R, refused
 
@@ -129,3 +131,71 @@ def test_an_encoded_id_is_matched_by_its_labels(form, kind, tmp_path):
     assert "matched by its labels" in found.notices[0]
     np.testing.assert_allclose(found.summary(), expected.summary())
     np.testing.assert_allclose(found.predict(file)["fitted"], expected.regions["fitted"])
+
+
+def stata_file(file, word, encoding, version):
+    """With the word as a cell, a value's label and a variable's label, in these very bytes."""
+    raw = word.encode(encoding)
+    stand_in = "Q" * len(raw)
+    pd.DataFrame({"name": [stand_in], "note": [stand_in], "kind": [1]}).to_stata(
+        file,
+        version=version,
+        value_labels={"kind": {1: stand_in}},
+        variable_labels={"name": stand_in},
+        convert_strl=["note"] if version > 114 else None,
+    )
+    file.write_bytes(file.read_bytes().replace(stand_in.encode(), raw))
+    return file
+
+
+@pytest.mark.parametrize("version", [114, 117, 118])
+@pytest.mark.parametrize(
+    ("word", "encoding", "given"),
+    [("Москва", "cp1251", "cp1251"), ("Doña Ana", "utf-8", None), ("Œuvré", "cp1252", None)],
+)
+def test_the_text_of_a_stata_file(word, encoding, given, version, tmp_path):
+    with collect_notices(forward=False) as notices:
+        table = icar.read_table(
+            stata_file(tmp_path / "t.dta", word, encoding, version), encoding=given
+        )
+    assert table.loc[0, ["name", "note", "kind"]].tolist() == [word] * 3
+    assert table.attrs["labels"] == {"name": word}
+    assert ["encoding=" in notice for notice in notices] == [True] * (encoding == "cp1252")
+
+
+def test_a_wrong_encoding_is_refused(tmp_path):
+    for encoding in ("utf-8", "klingon"):
+        with refused(encoding, "encoding="):
+            icar.read_table(
+                stata_file(tmp_path / "t.dta", "Москва", "cp1251", 117), encoding=encoding
+            )
+
+
+@pytest.mark.parametrize(("suffix", "kind"), [("sav", "sav"), ("xpt", "xport")])
+def test_the_text_and_labels_of_spss_and_sas(suffix, kind, tmp_path):
+    table, file = pd.DataFrame({"NAME": ["QQQQQQ"], "Y": [1.0]}), tmp_path / f"t.{suffix}"
+    getattr(pyreadstat, f"write_{kind}")(table, str(file), column_labels={"Y": "Deaths"})
+    assert icar.read_table(file).attrs["labels"] == {"Y": "Deaths"}
+    file.write_bytes(file.read_bytes().replace(b"QQQQQQ", "Москва".encode("cp1251")))
+    with refused("encoding="):
+        icar.read_table(file)
+    assert icar.read_table(file, encoding="cp1251")["NAME"][0] == "Москва"
+
+
+def test_a_time_in_an_r_file_keeps_its_zone(tmp_path):
+    with pytest.warns(icar.Notice, match="'local' name no known zone"):
+        table = icar.read_table(SAVED_BY_R / "times.rds")
+    icar.write_table(table, tmp_path / "t.xlsx")
+    for found in (table, icar.read_table(tmp_path / "t.xlsx")):
+        assert found["berlin"].dt.strftime("%F %R").tolist() == [
+            "2021-01-01 00:30",
+            "2021-07-01 00:30",
+        ]
+    assert str(table["utc"][0]) == "2020-12-31 23:30:00"
+    assert table["local"][0] == datetime.fromtimestamp(table["berlin"][0].timestamp())
+    assert table.attrs["labels"] == {"y": "Deaths, all ages"}
+
+
+def test_a_workspace_with_a_fitted_model_is_not_called_damaged():
+    with refused("only R can read", "glm", 'load("with_glm.RData"); saveRDS('):
+        icar.read_table(SAVED_BY_R / "with_glm.RData")

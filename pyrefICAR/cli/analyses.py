@@ -7,48 +7,34 @@ from typing import Any, TypeVar
 
 from ..analysis.fit import fit
 from ..analysis.fit_result import Fit
+from ..analysis.records import plain, records
+from ..analysis.result import describe
 from ..analysis.select import select
 from ..analysis.selection import Selection
 from ..core import address_space
 from ..errors import collect_notices
 from ..output.printing import as_text
-from ..output.wording import tables
-from ..output.wording.printed import fit_blocks, selection_blocks
+from ..output.wording.labels import period_text
+from ..output.wording.printed import command_blocks
+from ..output.wording.regions import exceedance_of
+from ..output.wording.subject import Subject
 from ..problem.refusals import check_level
 from ..responses.options import Options
 from .endings import print_result
 from .outputs import Outputs
-from .regions import Regions
 from .sources import Sources
+from .values import parse_suppressed
 
 Analysis = TypeVar("Analysis", Selection, Fit)
 
 
 def run_select(given: dict[str, Any]) -> None:
-    selection, outputs = _analyse(select, given)
-
-    def as_words(regions: Regions) -> str:
-        blocks = [
-            *selection_blocks(selection),
-            *tables.coefficient_blocks(selection),
-            *tables.effect_blocks(selection),
-            *tables.sensitivity_blocks(selection),
-            *regions.blocks(" under the most probable model"),
-        ]
-        return as_text(blocks)
-
-    _deliver(selection, outputs, as_words, selection.to_dict)
+    _deliver(*_analyse(select, given))
 
 
 def run_fit(given: dict[str, Any], level: float, interval: str) -> None:
     check_level(level)
-    result, outputs = _analyse(fit, given, level)
-
-    def as_words(regions: Regions) -> str:
-        summary = fit_blocks(result, level, interval)
-        return as_text([*summary, *tables.effect_blocks(result, level), *regions.blocks()])
-
-    _deliver(result, outputs, as_words, lambda: result.to_dict(level, interval))
+    _deliver(*_analyse(fit, given, level), interval)
 
 
 def _analyse(
@@ -59,26 +45,48 @@ def _analyse(
     outputs = Outputs.take_from(given, sources, level)
     sizes = {name: given[name] for name in ("exposure", "trials", "standard_errors", "precision")}
     Options.of(given["family"], **sizes)
+    if suppressed := parse_suppressed(given.pop("suppressed")):
+        given["suppressed"] = suppressed
     address_space.claim_buffers()
     with collect_notices() as notices:
-        table, graph = sources.read()
-        outputs.check_inputs(table, graph)
-        result = analysis(data=table, graph=graph, **sources.join_options(), **given)
+        data, graph = sources.table_or_tables, sources.neighbours
+        outputs.check_inputs()
+        result = analysis(data=data, graph=graph, **sources.join_options(), **given)
     return replace(result, notices=tuple(notices)), outputs
 
 
-def _deliver(
-    result: Selection | Fit,
-    outputs: Outputs,
-    as_words: Callable[[Regions], str],
-    as_dict: Callable[[], dict[str, Any]],
-) -> None:
+def _deliver(result: Selection | Fit, outputs: Outputs, interval: str = "central") -> None:
     """The result is printed last, so that a run that fails prints none."""
-    regions = Regions(result, outputs.level, outputs.names, outputs.threshold)
     with collect_notices() as later:
-        printed = as_dict() | regions.entries() if outputs.as_json else as_words(regions)
-        outputs.write(regions)
+        subject = outputs.subject(result)
+        show = _as_dict if outputs.as_json else command_blocks
+        printed = show(subject, interval)
+        outputs.write(subject)
     if isinstance(printed, dict):
         printed["notices"] = list(dict.fromkeys([*printed["notices"], *later]))
-        printed = json.dumps(printed, allow_nan=False)
-    print_result(printed)
+        print_result(json.dumps(printed, allow_nan=False))
+    else:
+        print_result(as_text(printed))
+
+
+def _as_dict(subject: Subject, interval: str) -> dict[str, Any]:
+    """The result's own, and what is asked of single regions: a selection's best model's."""
+    result, about = subject.result, describe(subject.result)
+    if isinstance(result, Fit):
+        found = result.to_dict(subject.level, interval)
+    else:
+        found = result.to_dict()
+        if about.periods or about.groups:
+            best = subject.fit.to_dict()
+            found |= {key: best[key] for key in ("periods", "groups") if key in best}
+    if subject.change is not None:
+        ids = map(str, subject.change.index)
+        found["change"] = dict(zip(ids, records(subject.change), strict=True))
+    if subject.threshold is not None:
+        found["threshold"], found["exceedance"] = subject.threshold, {}
+        for row, value in exceedance_of(subject.fit, subject.threshold).items():
+            if about.periods and isinstance(row, tuple):
+                found["exceedance"].setdefault(str(row[0]), {})[period_text(row[1])] = plain(value)
+            else:
+                found["exceedance"][str(row)] = plain(value)
+    return found

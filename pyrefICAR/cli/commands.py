@@ -1,5 +1,6 @@
 """The commands and their help. Each imports its work when it runs, so that --help is quick."""
 
+import re
 from typing import Any
 
 import click
@@ -8,7 +9,16 @@ from ..version import __version__
 from . import flags
 from .endings import Commands, print_result
 from .interrupts import stop_tidily
-from .model_prior import parse_model_prior
+from .values import parse_model_prior
+
+
+class _Analysis(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """In --suppressed 1 9, the 9 is no table."""
+        for i, word in enumerate(args):
+            if word == "--suppressed" and re.fullmatch(r"\d+ \d+", " ".join(args[i + 1 : i + 3])):
+                args[i + 1 : i + 3] = [",".join(args[i + 1 : i + 3])]
+        return super().parse_args(ctx, args)
 
 
 @click.group(
@@ -21,18 +31,20 @@ def main() -> None:
 
 
 @main.command("demo")
-@click.argument("which", type=click.Choice(["crime", "counts"], False), default="crime")
+@click.argument("which", type=click.Choice(["crime", "counts", "years"], False), default="crime")
 def demo_command(which: str) -> None:
-    """Run an example. "demo counts" runs one with counts.
+    """Run an example. "demo counts" has counts, and "demo years" has periods.
 
-    The first is crime in Columbus, Ohio, and the second infant deaths in North Carolina.
+    They are of crime in Columbus, Ohio, and of infant deaths and homicides in North Carolina.
     """
     from . import demos
 
-    print_result(demos.counts() if which == "counts" else demos.crime())
+    print_result(getattr(demos, which)())
 
 
-@main.command("select", short_help="Find which covariates matter, and whether space does.")
+@main.command(
+    "select", cls=_Analysis, short_help="Find which covariates matter, and whether space does."
+)
 @flags.model
 @flags.outputs
 @click.option(
@@ -71,12 +83,18 @@ def demo_command(which: str) -> None:
 def select_command(model_prior: str, **given: Any) -> None:
     """Find which covariates matter, and whether the data are spatially dependent.
 
-    DATA is a table with a row for each region: CSV, Excel, Stata, a shapefile and others. What
-    --regions and --threshold give comes from the most probable model.
+    DATA is a table with a row for each region, or each region and period: CSV, Excel, Stata, a
+    shapefile and others. Several tables are joined by --id. All that is said of single regions,
+    periods and groups comes from the most probable model.
 
     \b
     pyreficar select deaths.xlsx --graph counties.shp --id fips --report report.html \\
         --formula "deaths ~ poverty + smoking" --family poisson --exposure population
+
+    \b
+    pyreficar select deaths.txt census.csv --graph counties.shp --id fips --period year \\
+        --formula "deaths ~ poverty + law + (1 | state)" --family poisson \\
+        --exposure population --suppressed 1,9 --report report.html
     """
     given["model_prior"] = parse_model_prior(model_prior)
     from .analyses import run_select
@@ -84,7 +102,7 @@ def select_command(model_prior: str, **given: Any) -> None:
     run_select(given)
 
 
-@main.command("fit")
+@main.command("fit", cls=_Analysis)
 @flags.model
 @flags.outputs
 @click.option(
@@ -109,7 +127,8 @@ def select_command(model_prior: str, **given: Any) -> None:
 def fit_command(level: float, interval: str, **given: Any) -> None:
     """Estimate one model's effects, and predict missing regions.
 
-    DATA is a table with a row for each region: CSV, Excel, Stata, a shapefile and others.
+    DATA is a table with a row for each region, or each region and period: CSV, Excel, Stata, a
+    shapefile and others. Several tables are joined by --id.
 
     \b
     pyreficar fit prices.csv --graph zones.shp --id zone --regions fitted.csv \\
@@ -123,7 +142,10 @@ def fit_command(level: float, interval: str, **given: Any) -> None:
 @main.command("graph")
 @click.argument("graph", metavar="FILE")
 @click.option(
-    "--data", metavar="FILE", help="Match the graph to this table; with --intersect, cut it down."
+    "--data",
+    multiple=True,
+    metavar="FILE",
+    help="Match the graph to this table; with --intersect, cut it down.",
 )
 @click.option(
     "--write", metavar="FILE", help="Save the graph: .gal, .graph (INLA) or an edge list (.csv)."
@@ -133,12 +155,12 @@ def graph_command(write: str | None, **given: Any) -> None:
     """Describe a graph: its regions, links, pieces and islands."""
     from .sources import Sources
 
-    if given["data"] is None:  # then the table's options can only mean the graph
+    if not given["data"]:  # then the table's options can only mean the graph
         for name in ("encoding", "decimal", "sheet"):
-            given[f"graph_{name}"] = given[f"graph_{name}"] or given[name]
+            given[f"graph_{name}"] = given[f"graph_{name}"] or (given[name] or [None])[-1]
     sources = Sources.take_from(given)
     sources.check_output(write)
-    graph = sources.read_graph()
+    graph = sources.regions_graph()
     print_result(graph)
     if write:
         with stop_tidily():

@@ -1,13 +1,16 @@
-"""Two examples, on the data that come with the package."""
+"""Three examples, on the data that come with the package."""
 
 from .. import datasets
 from ..analysis.select import select
-from ..files.tables import read_table
+from ..analysis.selection import Selection
 from ..output.printing import as_text
-from ..output.wording.tables import exceedance_blocks, ratio_blocks
+from ..output.wording.labels import Labels
+from ..output.wording.printed import best_model_blocks, selection_blocks
+from ..output.wording.regions import region_labels
+from ..output.wording.subject import Subject
+from ..output.wording.tables import exceedance_blocks
 
 _NEXT = "For your own data: pyreficar select --help"
-_PER = 1000  # births
 
 
 def crime() -> str:
@@ -20,30 +23,45 @@ def crime() -> str:
 
 
 def counts() -> str:
-    table = read_table(datasets.NC_SIDS_TABLE)
     selection = select(
         "deaths ~ nonwhite + log(births)",
-        table,
+        datasets.NC_SIDS_TABLE,
         datasets.NC_SIDS_GRAPH,
         id="fips",
         family="poisson",
         exposure="births",
     )
-    best, rate = selection.fit(), table["deaths"].sum() / table["births"].sum()
-    counties = (_PER * best.regions).assign(exceedance=best.exceedance(rate))
-    counties.index = table["name"].rename("county")
-    heading = (
-        f"The counties most surely above the state's {_PER * rate:.2f} deaths in {_PER:,} births, "
-        "under the most probable model. The rates are for the same number of births"
+    words = Labels.of(selection, steps={"nonwhite": "0.1 as 10 points of the share"})
+    return as_text(
+        [
+            "Sudden infant deaths in North Carolina's counties, 1974 to 1978.",
+            *selection_blocks(selection, words),
+            *exceedance_blocks(_by_county(selection, words), in_units=True),
+            f"{datasets.NC_SIDS_CREDIT}\nFor several years: pyreficar demo years\n{_NEXT}",
+        ]
     )
-    findings = [
-        "Rate ratios averaged over the models, with 95% intervals. nonwhite is a share of the "
-        "births, so its ratio compares a share of 1 with a share of 0.",
-        *ratio_blocks(selection),
-        *exceedance_blocks(heading, counties),
-        f"{datasets.NC_SIDS_CREDIT}\n{_NEXT}",
-    ]
-    return (
-        "Sudden infant deaths in North Carolina's counties, 1974 to 1978.\n\n"
-        f"{selection}\n\n{as_text(findings)}"
+
+
+def years() -> str:
+    selection = select(
+        "homicides ~ deprivation + unemployment + divorce + median_age",
+        datasets.NC_HOMICIDES_TABLE,
+        datasets.NC_HOMICIDES_GRAPH,
+        id="fips",
+        period="year",
+        family="poisson",
+        exposure="person_years",
     )
+    words = Labels.of(selection, labels={"person_years": "people a year"}, per=100_000)
+    return as_text(
+        [
+            "Homicides in North Carolina's counties, around each census from 1960 to 1990.",
+            *selection_blocks(selection, words),
+            *best_model_blocks(_by_county(selection, words)),
+            f"{datasets.NC_HOMICIDES_CREDIT}\n{_NEXT}",
+        ]
+    )
+
+
+def _by_county(selection: Selection, words: Labels) -> Subject:
+    return Subject(selection, None, region_labels(selection, "name"), None, words)

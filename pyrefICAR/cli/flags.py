@@ -25,7 +25,7 @@ def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], 
 
 
 model = _together(
-    click.argument("data"),
+    click.argument("data", nargs=-1, required=True),
     click.option(
         "--formula",
         required=True,
@@ -65,6 +65,12 @@ model = _together(
         help="How precise each response is against the others, such as the number of people that "
         "it averages.",
     ),
+    click.option(
+        "--suppressed",
+        metavar="LOW,HIGH",
+        help="The range of the counts that the table hides, such as 1,9 for CDC WONDER. With 0,0 "
+        "the marks stand for zeros.",
+    ),
 )
 
 outputs = _together(
@@ -83,9 +89,15 @@ outputs = _together(
         ".xlsx or .csv.",
     ),
     click.option(
+        "--change",
+        metavar="FILE",
+        help="With --period: write each region's change from the first period to the last, as a "
+        "table.",
+    ),
+    click.option(
         "--names",
         metavar="COLUMN",
-        help="The regions' names, for --report, --regions and --threshold.",
+        help="The regions' names, for all that lists regions.",
     ),
     click.option(
         "--threshold",
@@ -93,6 +105,33 @@ outputs = _together(
         metavar="VALUE",
         help="Give each region's probability of being above this value. For 2 deaths in 1,000 "
         "people, write 0.002. Without it, maps use the overall rate or the mean.",
+    ),
+    click.option("--title", metavar="TEXT", help="Of the report, and of the table for a paper."),
+    click.option(
+        "--label",
+        "--labels",
+        "labels",
+        multiple=True,
+        metavar="COLUMN=TEXT",
+        help='What to call a column in the effects, the report and the table: "pm10=PM10, µg/m³". '
+        "May be repeated.",
+    ),
+    click.option(
+        "--step",
+        "--steps",
+        "steps",
+        multiple=True,
+        metavar="COLUMN=STEP",
+        help='The change that a covariate\'s effect is for: "black=10 points", "share=0.1 as 10 '
+        'points", or for a logged one "income=doubling" or "income=10%". May be repeated.',
+    ),
+    click.option(
+        "--per", type=float, metavar="NUMBER", help="The base of the rates shown, such as 100000."
+    ),
+    click.option(
+        "--breaks",
+        metavar="A,B,...",
+        help="The class breaks of the report's maps of values, in the units that they show.",
     ),
 )
 
@@ -109,7 +148,28 @@ computing = _together(
 )
 
 sources = _together(
-    click.option("--id", metavar="COLUMN", help="The column that matches rows to regions."),
+    click.option(
+        "--id",
+        multiple=True,
+        metavar="COLUMN",
+        help="The column that matches rows to regions. Repeat it for an id in several columns.",
+    ),
+    click.option(
+        "--period", metavar="COLUMN", help="The year or date, if a region has a row for each."
+    ),
+    click.option(
+        "--strata",
+        multiple=True,
+        metavar="COLUMN",
+        help="Such as age and sex, if a region has a row for each; may be repeated. The rows are "
+        "pooled, and rates become relative risks.",
+    ),
+    click.option("--subset", metavar="CONDITION", help='Use only these rows: "year >= 2015".'),
+    click.option(
+        "--absent",
+        type=click.Choice(["missing"]),
+        help="Keep the regions that have no row on the map, with their responses missing.",
+    ),
     click.option(
         "--intersect", is_flag=True, help="Keep only the regions in both table and graph."
     ),
@@ -121,9 +181,18 @@ sources = _together(
     ),
     click.option("--map", metavar="FILE", help="Polygons, when neither table nor graph has them."),
     click.option("--link-islands", is_flag=True, help="Link each island to its nearest region."),
-    click.option("--encoding", metavar="NAME", help="The table's text encoding, such as cp1252."),
-    click.option("--decimal", type=_MARK, help="The table's decimal mark."),
-    click.option("--sheet", metavar="NAME", help="The table's sheet in a workbook."),
+    click.option(
+        "--header",
+        multiple=True,
+        metavar="LINE",
+        help="The line of the table that has the columns' names, counted from 1. With several "
+        'tables, give this and the next three once for all, or once for each, with "" for none.',
+    ),
+    click.option(
+        "--encoding", multiple=True, metavar="NAME", help="The table's encoding, such as cp1252."
+    ),
+    click.option("--decimal", multiple=True, metavar="[.|,]", help="The table's decimal mark."),
+    click.option("--sheet", multiple=True, metavar="NAME", help="The table's sheet in a workbook."),
     click.option("--layer", metavar="NAME", help="The layer in a GeoPackage or zip file."),
     click.option(
         "--contiguity",

@@ -9,16 +9,21 @@ from typing import Any
 import click
 import pandas as pd
 
+from ..analysis.fit_result import Fit
+from ..analysis.selection import Selection
 from ..errors import InputError, notify
-from ..files.columns import column
+from ..files.columns import no_such_column
 from ..files.writing import TABLE_SUFFIXES, map_target, table_target, write_table
-from ..graph.graph import Graph, parts_of
-from ..output.exports.maps import write_map
+from ..graph.graph import parts_of
+from ..output.exports.maps import region_table, write_map
 from ..output.exports.summary import summary_target, write_summary
 from ..output.report.page import report_target, write_report
+from ..output.wording.labels import Labels
+from ..output.wording.regions import names_of, region_labels
+from ..output.wording.subject import Subject
 from .interrupts import stop_tidily
-from .regions import Regions
 from .sources import Sources, same_file
+from .values import parse_breaks, parse_by_column
 
 _MAPS = (".gpkg", ".geojson")
 
@@ -31,18 +36,29 @@ class Outputs:
     report: str | None
     regions: str | None
     summary: str | None
+    change: str | None
     names: str | None
     threshold: float | None
+    breaks: list[float] | None
+    wording: dict[str, Any]  # labels, steps, per and title
 
     @classmethod
     def take_from(cls, given: dict[str, Any], sources: Sources, level: float) -> "Outputs":
-        flags = ("as_json", "report", "regions", "summary", "names", "threshold")
-        return cls(sources, level, **{flag: given.pop(flag) for flag in flags})
+        flags = ("as_json", "report", "regions", "summary", "change", "names", "threshold")
+        wording = {
+            "labels": parse_by_column("--label", given.pop("labels")),
+            "steps": parse_by_column("--step", given.pop("steps")),
+            "per": given.pop("per"),
+            "title": given.pop("title"),
+        }
+        own = {flag: given.pop(flag) for flag in flags}
+        return cls(sources, level, **own, breaks=parse_breaks(given.pop("breaks")), wording=wording)
 
     def __post_init__(self) -> None:
         if self.threshold is not None and not math.isfinite(self.threshold):
             raise InputError(f"--threshold must be a finite number, not {self.threshold}.")
-        paths = [path for path in (self.report, self.regions, self.summary) if path is not None]
+        files = self.report, self.regions, self.summary, self.change
+        paths = [path for path in files if path is not None]
         if not all(paths):
             raise InputError("An output has an empty file name. Give it one.")
         for path in paths:
@@ -53,6 +69,10 @@ class Outputs:
             report_target(self.report)
         if self.summary:
             summary_target(self.summary)
+        if self.change:
+            table_target(self.change)
+            if self.sources.period is None:
+                raise InputError("--change needs --period, the column of years or dates.")
         if self.regions:
             if Path(self.regions).suffix.lower() not in TABLE_SUFFIXES + _MAPS:
                 raise InputError(
@@ -62,36 +82,60 @@ class Outputs:
                 )
             (map_target if self._writes_a_map else table_target)(self.regions)
 
-    def check_inputs(self, table: pd.DataFrame, graph: Graph | None) -> None:
+    def check_inputs(self) -> None:
         """What the outputs need of the inputs, so that a long analysis is not done in vain."""
+        sources = self.sources
         if self.names is not None:
-            column(table, self.names)
-            if not (self.report or self.regions or self.threshold is not None):
+            if self.names.strip() not in sources.columns:
+                raise no_such_column(self.names, sources.columns)
+            if not (self.report or self.regions or self.threshold is not None or sources.period):
                 notify("--names does nothing without --report, --regions or --threshold.")
+        Labels.checked([*sources.columns, *["expected"] * bool(sources.strata)], **self.wording)
+        if self.wording["title"] and not (self.report or self.summary):
+            notify("--title does nothing without --report or --summary.")
+        if self.breaks and not self.report:
+            notify("--breaks does nothing without --report.")
         if self.report or self._writes_a_map:
-            self.sources.check_map(table, graph)
-        if self._writes_a_map and not self.sources.offer_polygons(table):
+            sources.check_map()
+        if self._writes_a_map and not sources.has_polygons:
             raise InputError(
                 f"'{self.regions}' needs polygons, and neither the table nor the graph has any. "
                 "Give them with --map FILE, or write a table, such as a .csv file."
             )
 
+    def subject(self, result: Selection | Fit) -> Subject:
+        names, words = region_labels(result, self.names), Labels.of(result, **self.wording)
+        return Subject(result, None, names, self.threshold, words, self.level)
+
     @stop_tidily()
-    def write(self, regions: Regions) -> None:
+    def write(self, subject: Subject) -> None:
+        result = subject.result
         if self.summary:
-            write_summary(regions.result, self.summary, level=self.level)
+            write_summary(result, self.summary, level=self.level, **self.wording)
             click.echo(f"Wrote {self.summary}", err=True)
         if self.regions:
             if self._writes_a_map:
-                write_map(regions.fit, self.regions, level=self.level, **self._for_maps())
+                write_map(subject.fit, self.regions, level=self.level, **self._for_maps())
             else:
-                write_table(regions.table(), self.regions, index=False)
+                table = region_table(subject.fit, self.level, self.names, self.threshold)
+                write_table(table, self.regions, index=False)
             click.echo(f"Wrote {self.regions}", err=True)
+        if self.change:
+            write_table(self._change_table(subject.fit), self.change)
+            click.echo(f"Wrote {self.change}", err=True)
         if self.report:
-            write_report(regions.result, self.report, **self._for_maps())
+            breaks = {"breaks": self.breaks} if self.breaks else {}
+            wording = {name: value for name, value in self.wording.items() if value is not None}
+            write_report(result, self.report, **self._for_maps(), **wording, **breaks)
             click.echo(f"Wrote {self.report}", err=True)
-            if self.sources.map is None and parts_of(regions.result.graph).shapes is None:
+            if self.sources.map is None and parts_of(result.graph).shapes is None:
                 click.echo("It has no maps. For those, give polygons with --map FILE.", err=True)
+
+    def _change_table(self, fit: Fit) -> pd.DataFrame:
+        table = fit.change(level=self.level)
+        if self.names is not None and self.names != table.index.name:
+            table.insert(0, self.names, names_of(fit, self.names), allow_duplicates=True)
+        return table.rename_axis(table.index.name or "region")
 
     @property
     def _writes_a_map(self) -> bool:

@@ -13,7 +13,8 @@ from ..files.maps import has_polygons
 from ..files.tables import read_table
 from ..graph.graph import Graph
 from ..graph.sources import is_map, shapes_for
-from ..problem.join import join, read_with_ids
+from ..problem.join import join
+from ..problem.rows import read_with_ids
 
 
 def same_file(first: str, second: str) -> bool:
@@ -25,16 +26,23 @@ def same_file(first: str, second: str) -> bool:
 
 @dataclass(frozen=True)
 class Sources:
-    data: str | None
+    """The flags on the inputs. Those that may be repeated are tuples."""
+
+    data: tuple[str, ...]
     graph: str | None
-    id: str | None
+    id: tuple[str, ...]
+    period: str | None
+    strata: tuple[str, ...]
+    subset: str | None
+    absent: str | None
     intersect: bool
     match: str
     map: str | None
     link_islands: bool
-    encoding: str | None
-    decimal: str | None
-    sheet: str | None
+    header: tuple[str, ...]
+    encoding: tuple[str, ...]
+    decimal: tuple[str, ...]
+    sheet: tuple[str, ...]
     layer: str | None
     contiguity: str | None
     snap: float | None
@@ -52,58 +60,99 @@ class Sources:
         return cls(**{field.name: given.pop(field.name) for field in fields(cls)})
 
     def join_options(self) -> dict[str, Any]:
-        """How an analysis is to join what `read` returns."""
-        return {"id": self.id, "intersect": self.intersect, "match": self.match}
+        """How an analysis is to join `tables` to `neighbours`."""
+        ids, strata = self._columns(self.id), self._columns(self.strata)
+        options = {"id": ids if len(ids) > 1 else next(iter(ids), None), "match": self.match}
+        rows = {"period": self.period, "strata": strata or None}
+        rows |= {"subset": self.subset, "absent": self.absent}
+        given = {name: value for name, value in rows.items() if value is not None}
+        return {**options, "intersect": self.intersect, **given}
 
     def check_output(self, path: str | None) -> None:
-        inputs = [file for file in (self.data, self.graph, self.map) if file]
+        inputs = [file for file in (*self.data, self.graph, self.map) if file]
         if path and any(same_file(path, file) for file in inputs):
             raise InputError(f"'{path}' is one of the inputs. Write to another file.")
 
-    def read(self) -> tuple[pd.DataFrame, Graph | None]:
-        """The table and the graph, which is None if the table's own polygons will do."""
-        table = self._table()
-        graph = self._graph(table)
-        if self.link_islands:
-            graph = self._linked(join(table, graph, **self.join_options()).graph)
-        return table, graph
+    @cached_property
+    def tables(self) -> list[pd.DataFrame]:
+        ids = list(dict.fromkeys(name for text in self.id for name in (text, *text.split(","))))
+        id = ids if len(ids) > 1 else next(iter(ids), None)
+        return [read_with_ids(file, id, **self._reading(i)) for i, file in enumerate(self.data)]
 
-    def read_graph(self) -> Graph:
-        """Cut down to the table's regions, if there is a table."""
-        table = None if self.data is None else self._table()
-        graph = self._graph(table)
-        graph = graph if table is None else join(table, graph, **self.join_options()).graph
+    @property
+    def table_or_tables(self) -> pd.DataFrame | list[pd.DataFrame]:
+        return self.tables if len(self.tables) > 1 else self.tables[0]
+
+    @property
+    def columns(self) -> list[str]:
+        return [name for table in self.tables for name in column_names(table)]
+
+    @cached_property
+    def neighbours(self) -> Graph | None:
+        """The graph for an analysis. It is None if no file gives one."""
+        return self.regions_graph() if self.link_islands else self._graph
+
+    def regions_graph(self) -> Graph:
+        """Cut down to the tables' regions, if there are tables."""
+        graph = self._graph
+        if self.data:
+            graph = join(self.table_or_tables, graph, **self.join_options()).graph
         assert graph is not None
         return self._linked(graph) if self.link_islands else graph
 
-    def offer_polygons(self, table: pd.DataFrame) -> bool:
-        return bool(self.map or has_polygons(table) or (self.graph and is_map(self.graph)))
+    @property
+    def has_polygons(self) -> bool:
+        return bool(self.map or self._mapped is not None or (self.graph and is_map(self.graph)))
 
-    def check_map(self, table: pd.DataFrame, graph: Graph | None) -> None:
+    def check_map(self) -> None:
         """That --map has the regions. Any notices come later, from the work itself."""
         if self.polygons is not None:
             with collect_notices(forward=False):
-                regions = join(table, graph, **self.join_options()).graph
+                regions = join(self.table_or_tables, self.neighbours, **self.join_options()).graph
                 shapes_for(regions.ids, regions.adjacency, self.polygons, self.graph_id)
 
     @cached_property
     def polygons(self) -> pd.DataFrame | None:
         return None if self.map is None else read_table(self.map, layer=self.layer)
 
-    def _table(self) -> pd.DataFrame:
-        assert self.data is not None
-        return read_with_ids(
-            self.data,
-            self.id,
-            encoding=self.encoding,
-            decimal=self.decimal,
-            sheet=self.sheet,
-            layer=self.layer,
-        )
+    def _reading(self, number: int) -> dict[str, Any]:
+        """`read_table`'s options for one of the tables."""
+        options: dict[str, Any] = {"layer": self.layer}
+        for name in ("header", "encoding", "decimal", "sheet"):
+            values = getattr(self, name)
+            if 1 < len(self.data) != len(values) > 1:
+                raise InputError(
+                    f"--{name} is given {len(values)} times for {len(self.data)} tables. Give it "
+                    'once for all, or once for each in their order, with "" for none.'
+                )
+            if value := values and values[number if len(values) == len(self.data) else -1]:
+                options[name] = int(value) if name == "header" and value.isdecimal() else value
+        if len(self.data) > 1 and not is_map(self.data[number]):
+            del options["layer"]
+        return options
 
-    def _graph(self, table: pd.DataFrame | None) -> Graph | None:
-        source: Any = self.graph or (None if has_polygons(table) else self.map)
-        if source is None and not has_polygons(table):
+    def _columns(self, texts: tuple[str, ...]) -> list[str]:
+        """Names with commas between them are split, unless a column has that very name."""
+        return [
+            name.strip()
+            for text in texts
+            for name in ([text] if text.strip() in self.columns else text.split(","))
+        ]
+
+    @property
+    def _mapped(self) -> pd.DataFrame | None:
+        return next((table for table in self.tables if has_polygons(table)), None)
+
+    @property
+    def _single_id(self) -> str | None:
+        ids = self._columns(self.id)
+        return ids[0] if len(ids) == 1 else None
+
+    @cached_property
+    def _graph(self) -> Graph | None:
+        table, id = self._mapped, self._single_id
+        source: Any = self.graph or (self.map if table is None else None)
+        if source is None and table is None:
             return None
         settings: dict[str, Any] = {"encoding": self.graph_encoding}
         if source is None or is_map(source):
@@ -112,10 +161,8 @@ class Sources:
                 if source is None
                 else read_table(source, layer=self.layer, encoding=settings.pop("encoding"))
             )
-            shared = table is None or self.id in column_names(source)
-            settings["id"] = (self.graph and self.graph_id) or (
-                self.id if shared else self.graph_id
-            )
+            shared = not self.data or id in column_names(source)
+            settings["id"] = (self.graph and self.graph_id) or (id if shared else self.graph_id)
         return Graph(
             source,
             weights=self.weights,
@@ -131,5 +178,5 @@ class Sources:
 
     def _linked(self, graph: Graph) -> Graph:
         # A neighbour file's ids have no name, so the map's column cannot be found from it.
-        unnamed = graph.ids.name is None
-        return graph.link_islands(self.polygons, id=self.graph_id or (self.id if unnamed else None))
+        id = self.graph_id or (self._single_id if graph.ids.name is None else None)
+        return graph.link_islands(self.polygons, id=id)

@@ -1,7 +1,6 @@
 """Numbers and tables as text, or as a notebook's HTML."""
 
 import html
-import math
 import re
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -26,14 +25,6 @@ def probability(value: float) -> str:
     return "" if pd.isna(value) else f"{value:.4f}"
 
 
-def ratio(value: float) -> str:
-    """With two digits of its distance from 1, which is tiny when the variable's unit is."""
-    distance = abs(value - 1)
-    if not 1e-12 < distance < 0.01:
-        return number(value)
-    return f"{value:.{1 - math.floor(math.log10(distance))}f}"
-
-
 def as_html(blocks: Sequence[Block]) -> str:
     with pd.option_context("display.max_colwidth", None):
         parts = [
@@ -51,7 +42,7 @@ def as_text(blocks: Sequence[Block]) -> str:
 
 
 def is_numeric(cells: Iterable[str]) -> bool:
-    return all(re.fullmatch(r"-?(inf|[0-9][0-9,.e+-]*)|", cell) for cell in cells)
+    return all(re.fullmatch(r"[<>-]?(inf|[0-9][0-9,.e+-]*)|negligible|", cell) for cell in cells)
 
 
 def _wrapped(text: str) -> str:

@@ -31,8 +31,8 @@ def in_python(analysis, formula, **options):
 
 def test_the_counts_demo_agrees_with_a_plain_poisson_regression():
     printed = run("demo", "counts").stdout
-    ratio = float(printed.split("rate ratio ")[1].split("nonwhite")[1].split()[0])
-    assert ratio == pytest.approx(np.exp(1.8685), rel=0.1)  # R's glm(), without random effects
+    ratio = float(printed.split("rate ratio ")[1].split("of the share")[1].split()[0])
+    assert ratio == pytest.approx(np.exp(0.18685), rel=0.01)  # R's glm(), without random effects
     assert all(part in printed for part in ("Anson", "Cressie"))
 
 
@@ -70,7 +70,9 @@ def test_a_selections_json_has_coefficients_effects_checks_and_sensitivity():
 
 def test_a_selection_prints_them_too(monkeypatch):
     printed = run("select", *COLUMBUS, "--formula", "log(CRIME) ~ INC + HOVAL").stdout
-    assert all(part in printed for part in ("Intercept", "% change", "Check failed", "over priors"))
+    assert all(
+        part in printed for part in ("Intercept", "CRIME (%)", "Check failed", "over priors")
+    )
     monkeypatch.setattr(robustness, "_MOST_CANDIDATES", 1)
     assert "The sensitivity is left out" in run("select", *CRIME).stdout
 
@@ -161,7 +163,7 @@ def test_from_a_spreadsheet_and_a_shapefile_to_a_report_a_map_and_a_table(tmp_pa
 
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert all(part in page for part in ("Rate ratio", "Anson", "3 deaths per 1,000 births"))
-    assert f"{found['effects'][0]['ratio']:.2f}" in (tmp_path / "s.tex").read_text()
+    assert f"{found['effects'][0]['ratio'] ** 0.1:.2f}" in (tmp_path / "s.tex").read_text()
     anson = geopandas.read_file("r.gpkg").set_index("name").loc["Anson"]
     assert anson["observed"] == pytest.approx(15 / 1570)
     assert anson["exceedance"] == pytest.approx(found["exceedance"]["37007"])

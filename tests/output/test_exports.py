@@ -108,6 +108,7 @@ def test_html_and_latex_escape_names(selection, tmp_path):
     for name in ("t.html", "t.tex"):
         icar.write_summary(selection, tmp_path / name)
     page, latex = ((tmp_path / name).read_text(encoding="utf-8") for name in ("t.html", "t.tex"))
+    latex = re.sub(r"\\(allowbreak|penalty\d+)\{\}", "", latex)
     cells = [html.unescape(cell) for cell in re.findall(r"<td[^>]*>([^<]*)</td>", page)]
     assert [cell.split(",")[0] for cell in cells[::4]] == [*NAMES, "Spatial effect"]
     effect = selection.effects().iloc[0]
@@ -127,12 +128,17 @@ def test_every_term_has_its_inclusion_and_every_variable_its_effect(table, tmp_p
     selection = icar.select(formula, table, always="x2")
     icar.write_summary(selection, tmp_path / "t.csv")
     written = pd.read_csv(tmp_path / "t.csv", index_col=0)
-    terms = ["The term x1", "The term x1²", "x3, average slope per unit", "The term x2 × x3"]
+    terms = [
+        "The term x1",
+        "The term x1²",
+        "x3, average slope per unit",
+        "x2 × x3, per unit of each",
+    ]
     assert_allclose(written.loc[terms, "Inclusion probability"], selection.inclusion)
     slopes = [f"{name}, average slope per unit" for name in selection.effects()["variable"]]
     assert_allclose(
         written.loc[slopes].iloc[:, 1:], selection.effects()[["mean", "lower", "upper"]]
     )
     icar.write_summary(icar.fit(formula, table), tmp_path / "t.csv")
-    assert pd.read_csv(tmp_path / "t.csv").dropna().shape == (3, 4)
-    assert len(pd.read_csv(tmp_path / "t.csv")) == 3
+    assert pd.read_csv(tmp_path / "t.csv").dropna().shape == (4, 4)
+    assert len(pd.read_csv(tmp_path / "t.csv")) == 4

@@ -10,7 +10,7 @@ from scipy import stats
 
 import pyrefICAR as icar
 from pyrefICAR.output.wording import finding, methods
-from pyrefICAR.output.wording.labels import column_labels, term_labels
+from pyrefICAR.output.wording.labels import Labels, column_labels, term_labels
 from pyrefICAR.output.wording.regions import region_labels
 from pyrefICAR.output.wording.scales import interval_texts
 from pyrefICAR.output.wording.subject import Subject
@@ -33,8 +33,9 @@ def table():
     return table
 
 
-def said(result):
-    return finding.sentences(Subject(result, None, region_labels(result, None), None))
+def said(result, **wording):
+    subject = Subject(result, None, region_labels(result, None), None, Labels.of(result, **wording))
+    return finding.sentences(subject) + finding.details(subject)
 
 
 def intervals(sentences, opening):
@@ -67,7 +68,7 @@ def test_powers_factors_and_interactions(table):
     assert_allclose(
         intervals(found, "For g, the reference level is p."), exact(*levels), rtol=0.006
     )
-    assert not any("One unit more" in sentence for sentence in found)
+    assert not any("A rise of one unit" in sentence for sentence in found)
 
 
 @pytest.mark.parametrize("log", ["log", "log10"])
@@ -78,9 +79,9 @@ def test_a_logged_response_is_in_per_cent_for_steps_that_make_sense(table, log):
     columns += [table["a"] / np.exp(table["b"]), table["junk"] > 0]
     for opening, j, steps in [
         ("A doubling of size goes with a change in pay of", 0, [np.log(2)]),
-        ("A rise of 0.1 in share", 1, [0.1, 1]),
-        ("Raising narrow by a factor of 1.1", 2, [np.log(1.1)]),
-        ("One unit more of a / exp(b)", 3, [1]),
+        ("A rise of 0.1 in share", 1, [0.1]),
+        ("A rise of 10% in narrow", 2, [np.log(1.1)]),
+        ("A rise of one unit in a / exp(b)", 3, [1]),
         ("Against the reference level FALSE, junk > 0 being TRUE", 4, [1]),
     ]:
         exact = least_squares(np.log(table["pay"]), columns, *np.outer(steps, np.eye(5)[j]))
@@ -97,7 +98,7 @@ def test_a_selection_speaks_only_of_what_is_likely(table):
     selection = icar.select("pay ~ log(size) + junk + I(junk^2)", table, GRAPH, model_prior=0.3)
     assert selection.inclusion.iloc[1:].sum() < 0.5
     found = said(selection)
-    assert "The data favour (probability under 0.25) leaving out junk and junk²." in found
+    assert "The data favour (probability under 0.25) leaving out junk and junk²." in " ".join(found)
     assert not any("junk" in sentence and "goes with" in sentence for sentence in found)
     slope = selection.coefficients.loc["log(size)", ["mean", "lower", "upper"]]
     assert_allclose(intervals(found, "A doubling of size")[0], np.log(2) * slope, rtol=0.006)
@@ -123,7 +124,8 @@ def test_what_the_prior_decides_is_not_called_evidence(table, prior):
     data = table.assign(z=table["junk"] + (0.35 if prior < 0.5 else 0) * table["a"])
     selection = icar.select("z ~ a", data, GRAPH, model_prior={"a": prior})
     assert abs(selection.inclusion["a"] - 0.5) > 0.25
-    assert said(selection)[0].startswith("The prior on models, more than the data, sets")
+    assert "The prior on models, more than the data, sets" in " ".join(said(selection))
+    assert not re.search("evidence|favour", " ".join(said(selection)))
 
 
 def test_a_verdict_that_other_priors_overturn_says_so(table):
@@ -132,6 +134,7 @@ def test_a_verdict_that_other_priors_overturn_says_so(table):
     weak = [term for term in ("junk", "a", "b") if selection.inclusion[term] < 0.25]
     overturned = {term: f"{most[term]:.2f}" for term in weak if most[term] > 0.5}
     (sentence,) = (sentence for sentence in said(selection) if "other priors" in sentence)
+    sentence = sentence.partition("other priors")[2]
     assert overturned
     assert dict(re.findall(r"\b(junk|a|b) \([^)]* to ([\d.]+)\)", sentence)) == overturned
     assert "size" not in sentence

@@ -1,7 +1,7 @@
 """The table for a paper, as LaTeX, as HTML that Word opens, or as a workbook."""
 
 import html
-import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -12,22 +12,13 @@ from ...errors import InputError
 from ...files.access import PathLike, replacing, writable
 from ...files.writing import write_table
 from ..wording.effects import Effects
+from ..wording.labels import Labels
 from ..wording.regions import check_kind
+from ..wording.side_by_side import SideBySide
 from ..wording.summary import Summary
+from .latex import latex_table
 
 _SUFFIXES = (".tex", ".html", ".htm", ".xlsx", ".csv")
-_LATEX = {
-    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
-    **{sign: f"{{{sign}}}" for sign in "[]*"},  # after \\ these would be read as its options
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "×": r"$\times$",
-    **{sign: rf"\textsuperscript{{{digit}}}" for digit, sign in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
-}
 _RULE = "1pt solid black"
 
 
@@ -40,61 +31,92 @@ def summary_target(path: PathLike) -> Path:
     return writable(path)
 
 
-def write_summary(result: Selection | Fit, path: PathLike, *, level: float = 0.95) -> None:
+def write_summary(
+    result: Selection | Fit | Sequence[Selection | Fit] | Mapping[str, Selection | Fit],
+    path: PathLike,
+    *,
+    level: float = 0.95,
+    labels: Mapping[str, str] | None = None,
+    steps: Mapping[str, float | str] | None = None,
+    per: float | None = None,
+    title: str | None = None,
+) -> None:
     """Write each term's inclusion probability, effect and interval, as one table for a paper.
 
-    The extension gives the format: .tex, .html (for Word), .xlsx or .csv. An earlier file
-    survives a failure.
+    Parameters
+    ----------
+    result : Selection, Fit, or a list or dict of them
+        Several results stand side by side, under the dict's keys or as "Model 1" and so on. Fits
+        of the same data also get their leave-one-out scores, as `compare` gives them.
+    path : str or Path
+        Its extension gives the format: .tex, .html (for Word), .xlsx or .csv. An earlier file
+        survives a failure. The LaTeX needs no package, and its label is ``tab:`` and the file's
+        stem.
+    level : float, default 0.95
+        The probability inside the intervals.
+    labels : dict, optional
+        What to call columns or terms, such as ``{"pm10": "PM10"}``. Those not given take the
+        variable labels of a Stata or SPSS file, if there are any.
+    steps : dict, optional
+        The change in a covariate that its effect is for: a number (``10``), one with its unit
+        (``"10 µg/m³"``) or with other words (``"0.1 as 10 points"``), or for a logged covariate
+        ``"doubling"`` or ``"10%"``. By default a round step that suits the column's range.
+    per : float, optional
+        The base of the overall rate in the notes, such as 100_000.
+    title : str, optional
+        The caption.
+
+    Examples
+    --------
+    >>> icar.write_summary(selection, "table.tex", labels={"INC": "Income"}, steps={"INC": 10})
+    >>> icar.write_summary({"Crude": selection.fit(["INC"]), "Adjusted": fit}, "models.csv")
+    >>> pd.read_csv("models.csv")["Term"].tolist()[:3]
+    ['INC, per unit', 'HOVAL, per unit', 'Spatial effect']
     """
-    check_kind(result, Selection, Fit)
+    results = _by_name(result)
     summary_target(path)
-    summary, suffix = Summary(Effects(result, level)), Path(path).suffix.lower()
+    words = Labels.of(list(results.values()), labels=labels, steps=steps, per=per, title=title)
+    summaries = {name: Summary(Effects(each, level, words)) for name, each in results.items()}
+    table = summaries[""] if isinstance(result, Selection | Fit) else SideBySide(summaries)
+    suffix = Path(path).suffix.lower()
     if suffix in (".xlsx", ".csv"):
-        table = summary.numbers()
+        numbers = table.numbers()
         if suffix == ".xlsx":
-            notes = pd.DataFrame({table.columns[0]: [None, *summary.notes()]})
-            table = pd.concat([table, notes])
-        write_table(table, path, index=False)
+            notes = [None, *filter(None, [words.title]), *table.notes()]
+            numbers = pd.concat([numbers, pd.DataFrame({"Term": notes})])
+        write_table(numbers, path, index=False)
         return
-    text = (_latex if suffix == ".tex" else _html)(summary.texts(), " ".join(summary.notes()))
+    texts, note = table.texts(), " ".join(table.notes())
+    rule = len(texts) - (table.n_facts if isinstance(table, SideBySide) else 0)
+    if suffix == ".tex":
+        text = latex_table(texts, rule, table.title(), note, Path(path).stem)
+    else:
+        text = _html(texts, rule, table.title(), note)
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="replace")
 
 
-def _for_latex(text: str) -> str:
-    return " ".join(text.split()).translate(str.maketrans(_LATEX)).replace("--", "-{}-")
+def _by_name(given: object) -> dict[str, Selection | Fit]:
+    if isinstance(given, Mapping):
+        pairs = [(" ".join(str(name).split()), result) for name, result in given.items()]
+    elif isinstance(given, list | tuple):
+        pairs = [(f"Model {number}", result) for number, result in enumerate(given, 1)]
+    else:
+        pairs = [("", given)]
+    for _, result in pairs:
+        check_kind(result, Selection, Fit)
+    if not pairs or len(dict(pairs)) < len(pairs):
+        raise InputError("A table needs at least one result, and a different name for each.")
+    return dict(pairs)
 
 
-def _latex(table: pd.DataFrame, notes: str) -> str:
-    """It needs no package."""
-    rows = [[_for_latex(name) for name in table.columns]]
-    for term, *numbers in table.itertuples(index=False):
-        cells = [re.sub(r"(?<!e)-", "$-$", _for_latex(cell)) for cell in numbers]
-        rows.append([_for_latex(term), *cells])
-    header, *body = (" & ".join(row) + r" \\" for row in rows)
-    lines = [
-        r"\begin{table}",
-        r"\centering",
-        rf"\begin{{tabular}}{{l{'r' * (table.shape[1] - 1)}}}",
-        r"\hline",
-        header,
-        r"\hline",
-        *body,
-        r"\hline",
-        r"\end{tabular}",
-        rf"\caption{{{_for_latex(notes)}}}",
-        r"\end{table}",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _html(table: pd.DataFrame, notes: str) -> str:
+def _html(table: pd.DataFrame, rule: int, title: str, notes: str) -> str:
     """Each cell carries its own style, which a paste into Word keeps."""
 
     def row(cells: list[str], tag: str, rules: str) -> str:
         styled = (
             f'<{tag} style="padding:2pt 6pt;text-align:{"right" if j else "left"};{rules}">'
-            f"{html.escape(cell)}</{tag}>"
+            f"{'<br>'.join(map(html.escape, cell.splitlines()))}</{tag}>"
             for j, cell in enumerate(cells)
         )
         return f"<tr>{''.join(styled)}</tr>"
@@ -103,11 +125,12 @@ def _html(table: pd.DataFrame, notes: str) -> str:
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en"><head><meta http-equiv="Content-Type" content="text/html; charset=utf-8">',
-        "<title>Summary</title></head><body>",
+        f"<title>{html.escape(title)}</title></head><body>",
+        f"<p><b>{html.escape(title)}</b></p>",
         '<table style="border-collapse:collapse">',
-        row(list(table.columns), "th", f"border-top:{_RULE};{below}"),
+        row(list(table.columns), "th", f"vertical-align:bottom;border-top:{_RULE};{below}"),
         *(
-            row(cells, "td", below if i == len(table) else "")
+            row(cells, "td", f"vertical-align:top;{below * (i in (rule, len(table)))}")
             for i, cells in enumerate(table.to_numpy().tolist(), 1)
         ),
         "</table>",

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,16 @@ from ...analysis.selection import Selection
 from ...core.arrays import Bools, Floats
 from ...errors import InputError, notify
 from ...formulas.effects import EffectRow
+from ...formulas.language.syntax import Node
 from ..printing import number
-from .labels import Labels, term_label
+from .labels import GivenStep, Labels, column_labels, is_curve, is_factor, term_label
 from .scales import EffectScale
 
 _CONDITION = re.compile(r"\((.+) (?:is|=) (\S+)\)")  # how `effects()` names a step's level
 _MOST_GROUPS = 4
 _OPEN = 0.25  # an inclusion probability from which a term is worth describing
-_SMALLEST_STEP = 0.01  # below it, a whole unit is so far outside the data that it is not shown
 _UNLISTED = 5e-4  # a probability that would not show in three decimals
-_WIDEST_SD = 100  # of a column in which one unit is still a telling step
+_NARROWEST, _WIDEST_SD = 2, 100  # the range and sd of a column in which one unit is a telling step
 
 
 class Estimate(NamedTuple):
@@ -61,7 +62,11 @@ class Step(NamedTuple):
 
     words: str  # they follow "per"
     factor: float
-    is_relative: bool = False  # the same effect everywhere, through a logarithm
+    log_ratio: float = 0  # if the column is multiplied: a logarithm's effect is the same everywhere
+
+    @property
+    def is_relative(self) -> bool:
+        return bool(self.log_ratio)
 
 
 UNIT = Step("unit", 1)
@@ -87,21 +92,13 @@ class Effect:
             bool(self.row.depends_on) or (self.levels is None and self.row.curved)
         )
 
-    def lines(self, in_print: bool = False) -> list[tuple[str, Estimate]]:
-        """For a table: the row of `effects()` and, if one unit says little, a better step.
-
-        In print the better step stands alone, unless it is within a factor of 100 of a unit.
-        """
+    def line(self) -> tuple[str, Estimate]:
+        """Its row in a table: what is compared, and the estimate for that."""
+        average = ", on average" * (self.is_average and not self.step.is_relative)
         if self.levels is not None:
-            average = ", on average" if self.is_average else ""
-            return [("{}: {} against {}".format(*self.levels) + average, self.estimate)]
-        lines, has_unit = [], self.row is not None and self.step.factor >= _SMALLEST_STEP
-        if in_print and (self.step.is_relative or self.step.factor > 1 / _SMALLEST_STEP):
-            has_unit = False
-        for step in dict.fromkeys([self.step, UNIT] if has_unit else [self.step]):
-            per = "average slope per" if self.is_average and not step.is_relative else "per"
-            lines.append((f"{self.label}, {per} {step.words}", self.estimate.times(step.factor)))
-        return lines
+            return "{}: {} against {}".format(*self.levels) + average, self.estimate
+        per = "average slope per" if average else "per"
+        return f"{self.label}, {per} {self.step.words}", self.estimate.times(self.step.factor)
 
 
 class Effects:
@@ -123,6 +120,20 @@ class Effects:
             elif weight := row.weights[terms[0].columns.start]:
                 effect = self._of_term(terms[0], estimate.times(1 / weight))
                 self.by_variable.setdefault(effect.name, [effect])
+
+    def all(self) -> list[Effect]:
+        return [effect for group in self.by_variable.values() for effect in group]
+
+    @property
+    def are_the_coefficients(self) -> bool:
+        """Each is one coefficient as it stands, so a table of them would say nothing new."""
+        return not (self.scale.is_ratio or self.scale.base or self.labels.names) and all(
+            effect.row is not None
+            and effect.step == UNIT
+            and not effect.is_average
+            and np.allclose(np.sort(effect.row.weights)[::-1], np.eye(1, len(effect.row.weights)))
+            for effect in self.all()
+        )
 
     def inclusion(self, term: Term) -> float:
         if self._inclusion is None or term.candidate is None:
@@ -181,14 +192,52 @@ class Effects:
     def comparable(self) -> list[tuple[str, Estimate]]:
         """Slopes for one sd, and levels as they are. Those that are ruled out are left out."""
         lines = []
-        for effect in (effect for group in self.by_variable.values() for effect in group):
+        for effect in self.all():
             if effect.levels:
-                lines += effect.lines()
+                lines.append(effect.line())
                 continue
             per = "average slope per sd" if effect.is_average else "per sd"
             label = f"{effect.label}, {'per sd of its log' if effect.step.is_relative else per}"
             lines.append((label, effect.estimate.times(effect.one_sd)))
         return [(label, estimate) for label, estimate in lines if not estimate.is_zero]
+
+    def interaction(self, term: Term) -> list[tuple[str, Estimate]]:
+        """An interaction's coefficients, for its variables' steps: how far one effect moves."""
+        factor, steps = 1.0, []
+        for part in (part.unwrapped() for part in term.parts):
+            if is_curve(part):
+                return []  # a spline's coefficients mean nothing one by one
+            if found := self._step_of_part(part):
+                factor *= found[1].factor
+                steps.append(f"{found[1].words} of {self.labels.name(found[0])}")
+        per = f", per {' and '.join(steps)}" if steps else ""
+        if len(steps) > 1 and all(step.startswith("unit of") for step in steps):
+            per = ", per unit of each" if len(steps) == len(term.parts) else per
+        labels = column_labels(self.result, self.labels)[term.columns]
+        return [
+            (label + per, estimate.times(factor))
+            for label, estimate in zip(labels, self.coefficients[term.columns], strict=True)
+        ]
+
+    @cached_property
+    def coefficients(self) -> list[Estimate]:
+        """Of the design's columns, without the intercept."""
+        result, width = self.result, self.inputs.design.shape[1]
+        at = result.coefficients_at if isinstance(result, Selection) else result.summary
+        return estimates_in(at(self.level)[1 : 1 + width])
+
+    def _step_of_part(self, part: Node) -> tuple[str, Step] | None:
+        """What is stepped in one factor of an interaction, and by how much. None for levels."""
+        names = list(part.columns)
+        effect = self.by_variable.get(names[0], [None])[0] if len(names) == 1 else None
+        if is_factor(part) or (effect and effect.levels):
+            return None
+        if effect and part.kind == "column":
+            return effect.name, effect.step
+        is_log = part.calls("log") and [child.kind for child in part.children] == ["column"]
+        if effect and is_log and effect.name not in self.labels.steps:
+            return effect.name, _relative_step(self.inputs.numbers[effect.name], None)
+        return part.text, UNIT
 
     def _is_a_variable(self, term: Term) -> bool:
         """One column made of several, such as a/b, none of which is in another term."""
@@ -196,7 +245,7 @@ class Effects:
         return (
             len(term.variables) > 1
             and len(term.parts) == term.columns.stop - term.columns.start == 1
-            and not term.parts[0].unwrapped().calls("C", "factor", "relevel", "ordered", "cut")
+            and not is_factor(term.parts[0].unwrapped())
             and all(name in self.inputs.numbers for name in term.variables)
             and all(set(term.variables).isdisjoint(other.variables) for other in others)
         )
@@ -206,47 +255,77 @@ class Effects:
         name, label = term_label(term, Labels()), term_label(term, self.labels)
         if set(np.unique(values)) == {0, 1}:
             return Effect(name, label, [term], coefficient, levels=Levels(label, "1", "0"))
-        return Effect(name, label, [term], coefficient, None, None, *_round_step(values))
+        return Effect(name, label, [term], coefficient, None, None, *self._step(name, values))
 
     def _of_row(self, row: EffectRow, terms: list[Term], estimate: Estimate) -> Effect:
         label = self.labels.names.get(row.variable, row.variable)
         if row.level is not None and row.reference is not None:
+            if row.variable in self.labels.steps:
+                raise InputError(
+                    f"'{row.variable}' has no slope, so it takes no step: its effect compares "
+                    f"{row.level} with {row.reference}. Leave it out of steps= (--step)."
+                )
             levels = Levels(label, row.level, row.reference)
             pair = [_CONDITION.fullmatch(text) for text in (row.level, row.reference)]
             if row.curved and pair[0] and pair[1] and pair[0][1] == pair[1][1]:
                 levels = Levels(self.labels.name(pair[0][1]), pair[0][2], pair[1][2])
             return Effect(row.variable, label, terms, estimate, row, levels)
-        values, step = self.inputs.numbers[row.variable], None
-        columns = self.inputs.design[:, terms[0].columns]
+        values, columns = self.inputs.numbers[row.variable], self.inputs.design[:, terms[0].columns]
         alone = len(terms) == len(terms[0].variables) == columns.shape[1] == 1
-        if row.curved and alone and not row.weights[-1]:
-            step = _relative_step(values, columns[:, 0])
-        return Effect(
-            row.variable, label, terms, estimate, row, None, *(step or _round_step(values))
-        )
+        logged = row.curved and alone and not row.weights[-1] and _is_log_of(values, columns[:, 0])
+        step = self._step(row.variable, values, bool(logged))
+        return Effect(row.variable, label, terms, estimate, row, None, *step)
+
+    def _step(self, name: str, values: Floats, is_logged: bool = False) -> tuple[Step, float]:
+        """The user's step or a round one, and what a slope is multiplied by for one sd."""
+        given = self.labels.steps.get(name)
+        if is_logged and (given is None or given.is_relative):
+            # The average slope of c log(x) is c mean(1/x), and a doubling's effect is c log 2.
+            step, per_log = _relative_step(values, given), float(1 / np.mean(1 / values))
+            one_sd = per_log * float(np.log(values).std(ddof=1))
+            return step._replace(factor=per_log * step.log_ratio), one_sd
+        sd = float(values.std(ddof=1))
+        if given is None:
+            return _round_step(values), sd
+        if given.is_relative:
+            raise InputError(
+                f"The step '{given.words}' multiplies '{name}', which suits a covariate that "
+                "enters only through its logarithm. Give a step in its own units, such as 10, or "
+                '"10 points".'
+            )
+        if given.size > np.ptp(values):
+            notify(
+                f"The step of '{name}', {given.size:g}, is wider than its whole range, from "
+                f"{number(values.min(), 3)} to {number(values.max(), 3)}. A step is in the "
+                'column\'s own units: 10 points of a share are "0.1 as 10 points".'
+            )
+        return Step(given.words, given.size), sd
 
 
-def _round_step(values: Floats) -> tuple[Step, float]:
-    """One unit, unless that is wider than the whole range or tiny beside it; and one sd."""
+def _round_step(values: Floats) -> Step:
+    """One unit, unless that spans most of the range or is tiny beside it."""
     sd = float(values.std(ddof=1))
-    if not sd or (np.ptp(values) >= 1 and sd < _WIDEST_SD):
-        return UNIT, sd
+    if not sd or (np.ptp(values) >= _NARROWEST and sd < _WIDEST_SD):
+        return UNIT
     size = 10.0 ** np.floor(np.log10(sd))
-    return Step(f"{size:,.0f}" if size > 1 else f"{size:g}", size), sd
+    return Step(f"{size:,.0f}" if size > 1 else f"{size:g}", size) if size != 1 else UNIT
 
 
-def _relative_step(values: Floats, column: Floats) -> tuple[Step, float] | None:
-    """If the column is c log(x) + d, its average slope is c mean(1/x), and a doubling c log 2."""
+def _relative_step(values: Floats, given: GivenStep | None) -> Step:
+    """For the column's logarithm: a doubling if the column often doubles, and else a tenth more."""
+    if given is None:
+        low, high = np.quantile(values, [0.1, 0.9])
+        given = GivenStep(2, "doubling") if high >= 2 * low else GivenStep(1.1, "10% more")
+    return Step(given.words, np.log(given.size), np.log(given.size))
+
+
+def _is_log_of(values: Floats, column: Floats) -> bool:
+    """Whether the column is c log(values) + d."""
     if values.min() <= 0 or len(np.unique(values)) < 4:
-        return None
+        return False
     logs = np.log(values) - np.log(values).mean()
     rest = column - column.mean() - logs * (logs @ column) / (logs @ logs)
-    if np.abs(rest).max() > 1e-9 * column.std():
-        return None
-    low, high = np.quantile(values, [0.1, 0.9])
-    words, ratio = ("doubling", 2) if high >= 2 * low else ("factor of 1.1", 1.1)
-    per_log = float(1 / np.mean(1 / values))
-    return Step(words, per_log * np.log(ratio), True), per_log * logs.std(ddof=1)
+    return bool(np.abs(rest).max() <= 1e-9 * column.std())
 
 
 def by_group(effects: Effects, effect: Effect) -> list[tuple[str, Estimate]]:
@@ -271,10 +350,11 @@ def along_curve(effects: Effects, name: str) -> tuple[float, list[tuple[float, E
 def _groups(effects: Effects, name: str) -> dict[str, Bools]:
     numbers = effects.inputs.numbers.get(name)
     values = effects.inputs.levels.get(name, np.array([])) if numbers is None else numbers
+    label = effects.labels.names.get(name, name)
     if len(levels := np.unique(values)) <= _MOST_GROUPS:
         texts = levels if numbers is None else [f"{level:.15g}" for level in levels]
-        return {f"{name} is {x}": values == level for x, level in zip(texts, levels, strict=True)}
+        return {f"{label} is {x}": values == level for x, level in zip(texts, levels, strict=True)}
     if numbers is None or not (above := numbers > np.median(numbers)).any():
         return {}
     median = number(float(np.median(numbers)), 3)
-    return {f"{name} is at most its median ({median})": ~above, "it is higher": above}
+    return {f"{label} is at most its median ({median})": ~above, "it is higher": above}

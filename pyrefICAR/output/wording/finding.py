@@ -6,12 +6,14 @@ from ...analysis.selection import Selection, ranking_of
 from ...errors import count
 from ..printing import number
 from .effects import Effect, Effects, Estimate, along_curve, by_group
-from .labels import Labels, listed, some_listed, term_labels
+from .labels import Labels, listed, period_text, some_listed, term_labels
+from .periods import of_change, of_trend
 from .scales import RegionScale, chance, interval_texts
 from .subject import Subject
 from .verdicts import verdicts
 
-_MOST_VARIABLES, _MOST_LEVELS = 12, 4
+_LEADING, _MOST_VARIABLES, _MOST_LEVELS = 3, 12, 4
+_MOST_REGIONS = 5
 _SURE = 0.95
 
 
@@ -19,64 +21,86 @@ def title(result: Selection | Fit, words: Labels | None = None) -> str:
     if words and words.title:
         return words.title
     scale = RegionScale.of(result, words)
-    what = f"the {scale.noun} of {scale.events}" if scale.unit else scale.noun
+    what = f"the {scale.noun} of {scale.events}" if scale.events else scale.noun
     if isinstance(result, Selection):
         return f"Which covariates matter for {what}?"
     return f"A model of {what}"
 
 
 def sentences(subject: Subject) -> list[str]:
-    result = subject.result
-    if isinstance(result, Fit):
-        found = [*_of_effects(subject.effects), *_of_regions(subject), *_of_misses(result)]
-    else:
-        found = [*verdicts(subject), *_of_effects(subject.effects), *_of_models(result)]
-        found += _of_regions(subject)
-    return found
+    """What a reader must know, in a few short passages."""
+    found = verdicts(subject) if isinstance(subject.result, Selection) else []
+    effects = [_of_variable(subject.effects, name) for name in _clearest(subject)[:_LEADING]]
+    if effects:
+        effects[-1] += f" {_about_effects(subject.effects, len(effects))}"
+    found[1:1] = effects  # the terms in doubt come after the sizes of those that matter
+    found += [*of_trend(subject), *of_change(subject), *_of_dependence(subject)]
+    if subject.change is None or subject.threshold is not None:
+        found += _of_exceedance(subject)
+    return found or details(subject)[:1]
 
 
-def _of_models(selection: Selection) -> list[str]:
-    spatial, labels = selection.spatial_probability, term_labels(selection)
+def details(subject: Subject) -> list[str]:
+    """The rest of the finding: the other effects, the best model, and what is left unexplained."""
+    result, effects, names = subject.result, subject.effects, _clearest(subject)
+    found = [_of_variable(effects, name) for name in names[_LEADING:_MOST_VARIABLES]]
+    if others := [effects.by_variable[name][0].label for name in names[_MOST_VARIABLES:]]:
+        found.append(f"The table of effects also gives those of {some_listed(others, 'variable')}.")
+    if isinstance(result, Selection):
+        return [*found, _of_best_model(result, subject.words), *_of_variation(subject)]
+    return [*found, *_of_variation(subject), *_of_misses(result)]
+
+
+def _of_dependence(subject: Subject) -> list[str]:
+    if not isinstance(subject.result, Selection):
+        return []
+    spatial, about = subject.spatial_probability, describe(subject.result)
+    held = ["the covariates"] * bool(about.columns)
+    held += [f"the effects of {subject.words.name(about.groups.name)}"] if about.groups else []
+    after = f" after {listed(held)}" if held else ""
     if spatial >= 0.75:
-        verdict = "Neighbouring regions are more alike than the covariates explain"
+        verdict = f"Neighbouring regions {'remain' if held else 'are'} alike{after}"
     elif spatial >= 0.25:
-        verdict = "It is unclear whether the data are spatially dependent"
+        verdict = f"It is unclear whether {'any ' * bool(held)}spatial dependence "
+        verdict += f"remains{after}" if held else "is present"
     else:
-        verdict = "The data show little spatial dependence beyond the covariates"
-    best = ranking_of(selection, 1).best.iloc[0]
+        verdict = f"Little spatial dependence {'remains' if held else 'is seen'}{after}"
+    return [f"{verdict}: the probability of a spatial effect is {chance(spatial)}."]
+
+
+def _of_best_model(selection: Selection, words: Labels) -> str:
+    best, labels = ranking_of(selection, 1).best.iloc[0], term_labels(selection, words)
     terms = [labels[term] for term in best["terms"]] or ["none of the candidates"]
-    return [
-        f"{verdict}: the probability of a spatial effect is {chance(spatial)}.",
+    return (
         f"The most probable single model has {some_listed(terms, 'term')}, "
         f"{'with' if best['spatial'] else 'without'} a spatial effect. Its probability is "
-        f"{chance(best['probability'])}.",
-    ]
+        f"{chance(best['probability'])}."
+    )
 
 
-def _of_effects(effects: Effects) -> list[str]:
-    """Of the variables that are likely in the model, the clearest first."""
+def _clearest(subject: Subject) -> list[str]:
+    """The variables that are likely in the model, the clearest first."""
 
     def clarity(name: str) -> float:
-        estimates = [effect.estimate for effect in effects.by_variable[name]]
+        estimates = [effect.estimate for effect in subject.effects.by_variable[name]]
         return max(abs(e.mean) / (e.upper - e.lower) if e.upper > e.lower else 0 for e in estimates)
 
-    names, found = sorted(effects.likely(), key=clarity, reverse=True), []
-    for name in names[:_MOST_VARIABLES]:
-        group = effects.by_variable[name]
-        text = _of_levels(effects, group) if group[0].levels else _of_slope(effects, group[0])
-        found.append(" ".join(filter(None, [text, _of_curve(effects, group[0])])))
-    if others := names[_MOST_VARIABLES:]:
-        found.append(f"The table of effects also gives those of {some_listed(others, 'variable')}.")
-    if found:
-        averaged = " are averaged over models," if isinstance(effects.result, Selection) else ""
-        fixed = " hold the other variables fixed," if len(effects.by_variable) > 1 else ""
-        opening = f"{averaged}{fixed} and" if averaged or fixed else ""
-        found.insert(
-            0,
-            f"The effects that follow{opening} are associations among regions, which need not be "
-            "causes. Brackets hold 95% credible intervals.",
-        )
-    return found
+    return sorted(subject.effects.likely(), key=clarity, reverse=True)
+
+
+def _of_variable(effects: Effects, name: str) -> str:
+    group = effects.by_variable[name]
+    text = _of_levels(effects, group) if group[0].levels else _of_slope(effects, group[0])
+    return " ".join(filter(None, [text, _of_curve(effects, group[0])]))
+
+
+def _about_effects(effects: Effects, shown: int) -> str:
+    fixed = ", with the other variables held fixed" if len(effects.by_variable) > 1 else ""
+    what = "These are associations" if shown > 1 else "This is an association"
+    return (
+        f"{what} among regions{fixed}, and need not be causal. Brackets hold 95% credible "
+        f"intervals{', averaged over models' * isinstance(effects.result, Selection)}."
+    )
 
 
 def _size(effects: Effects, estimate: Estimate) -> str:
@@ -91,23 +115,15 @@ def _doubt(effects: Effects, estimate: Estimate) -> str:
 
 
 def _of_slope(effects: Effects, effect: Effect) -> str:
-    name, step, phrase = effect.name, effect.step, effects.scale.phrase
+    name, step, phrase = effect.label, effect.step, effects.scale.phrase
     size = _size(effects, effect.estimate.times(step.factor))
-    if step.is_relative:
-        change = f"A doubling of {name}"
-        if step.words != "doubling":
-            change = f"Raising {name} by a {step.words}"
-        text = f"{change} goes with {phrase} {size}."
-    elif effect.is_average:
+    if effect.is_average and not step.is_relative:
         text = f"Averaged over the regions, the slope of {name} amounts to {phrase} {size} per"
         text += f" {step.words}."
-    elif step.words == "unit":
-        text = f"One unit more of {name} goes with {phrase} {size}."
     else:
-        text = f"A rise of {step.words} in {name} goes with {phrase} {size}."
-        if 0.1 <= step.factor <= 100:
-            text += _doubt(effects, effect.estimate)
-            return f"{text} Per whole unit, the effect is {_size(effects, effect.estimate)}."
+        rise = "one unit" if step.words == "unit" else step.words.removesuffix(" more")
+        change = f"A doubling of {name}" if rise == "doubling" else f"A rise of {rise} in {name}"
+        text = f"{change} goes with {phrase} {size}."
     return text + _doubt(effects, effect.estimate) + _of_groups(effects, effect)
 
 
@@ -142,7 +158,8 @@ def _of_levels(effects: Effects, group: list[Effect]) -> str:
 def _of_groups(effects: Effects, effect: Effect, spelled_out: bool = True) -> str:
     if effect.row is None or not effects.interacts(effect):
         return ""
-    text = f" The model lets this change with {listed(effect.row.depends_on)}"
+    others = [effects.labels.names.get(name, name) for name in effect.row.depends_on]
+    text = f" The model lets this change with {listed(others)}"
     clauses = [
         f"{_size(effects, estimate.times(effect.step.factor))} where {words}"
         for words, estimate in (by_group(effects, effect) if spelled_out else [])
@@ -171,35 +188,53 @@ def _percent(share: float) -> str:
     return "under 1%" if share < 0.01 else "over 99%" if share > 0.99 else f"{share:.0%}"
 
 
-def _of_regions(subject: Subject) -> list[str]:
-    fit, found = subject.fit, []
-    scale, about = RegionScale.of(fit), describe(fit)
-    under = "In the most probable model, t" if isinstance(subject.result, Selection) else "T"
-    if subject.variation is not None and subject.spatial_probability >= 0.25:
-        sd = interval_texts(*subject.variation.loc["spatial_sd"])
-        share = [_percent(value) for value in subject.variation.loc["spatial_share"]]
-        opening = f"{under}he spatial effect on {scale.link} has"
+def _of_variation(subject: Subject) -> list[str]:
+    if (variation := subject.variation) is None:
+        return []
+    fit, about, found = subject.fit, describe(subject.fit), []
+
+    def share(row: str) -> str:
+        return "{} ({} to {})".format(*map(_percent, variation.loc[row]))
+
+    if "spatial_sd" in variation.index and subject.spatial_probability >= 0.25:
+        sd, link = interval_texts(*variation.loc["spatial_sd"]), subject.scale.link
+        opening = subject.opening(f"the spatial effect on {link} has")
         if not fit.settings["spatial"]:
-            opening = f"Added to that model, a spatial effect on {scale.link} would have"
+            opening = f"Added to that model, a spatial effect on {link} would have"
         found.append(
             f"{opening} an sd of {sd[0]} over the regions (95% interval {sd[1]} to {sd[2]}). That "
-            f"accounts for {share[0]} ({share[1]} to {share[2]}) of the variance that the "
-            f"covariates leave{about.words.apart}."
+            f"accounts for {share('spatial_share')} of the variance that the covariates "
+            f"leave{about.words.apart}."
         )
-    if about.words.ratio or subject.threshold is not None:
-        chances = subject.exceedance
-        above = list(subject.labels[chances.index[chances >= _SURE]])
-        level = scale.threshold_text(fit, subject.threshold)
-        where = (
-            f"{count(len(above), 'region')}: {some_listed(above, 'region')}"
-            if above
-            else "no region"
-        )
-        found.append(
-            f"{under}he probability that {scale.subject} is above {level} reaches {_SURE} in "
+    parts = []
+    if "lasting_share" in variation.index:
+        parts.append(f"{share('lasting_share')} lasts through all the periods")
+    if "group_share" in variation.index:
+        name = subject.words.name(about.groups.name)
+        parts.append(f"{share('group_share')} is shared by the regions of one {name}")
+    if parts:
+        found.append(f"Of the variance that the covariates leave, {', and '.join(parts)}.")
+    return found
+
+
+def _of_exceedance(subject: Subject) -> list[str]:
+    fit, scale, about = subject.fit, subject.scale, describe(subject.fit)
+    if not scale.events and subject.threshold is None:
+        return []
+    chances = subject.latest_exceedance
+    above = list(subject.labels[chances.index[chances >= _SURE]])
+    level = scale.threshold_text(fit, subject.threshold)
+    when = f" in {period_text(about.periods.labels[-1])}" if about.periods else ""
+    where = "no region"
+    if above:
+        link = ", most surely" if len(above) > _MOST_REGIONS else ":"
+        where = f"{count(len(above), 'region')}{link} {listed(above[:_MOST_REGIONS])}"
+    return [
+        subject.opening(
+            f"the probability that {scale.subject}{when} is above {level} reaches {_SURE} in "
             f"{where}."
         )
-    return found
+    ]
 
 
 def _of_misses(fit: Fit) -> list[str]:
@@ -208,5 +243,6 @@ def _of_misses(fit: Fit) -> list[str]:
         return []
     return [
         f"Predicted from the others, {(standardised.abs() > 2).sum():,} of {len(standardised):,} "
-        f"regions miss by more than 2 sds; about {0.05 * len(standardised):,.0f} would by chance."
+        f"{'observations' if describe(fit).periods else 'regions'} miss by more than 2 sds; about "
+        f"{0.05 * len(standardised):,.0f} would by chance."
     ]

@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from ...analysis.inputs_used import Term
 from ...analysis.result import Result, describe, inputs_of
 from ...errors import InputError, count
 from ...files.columns import column_names, no_such_column
 from ...formulas.language.syntax import Node
+from ...problem.periods import texts
 
 _MOST_NAMED = 12
 _FACTORS = ("C", "factor", "as.factor", "ordered", "relevel")
@@ -107,15 +110,16 @@ class Labels:
 
 def _from_file(result: Result) -> dict[str, str]:
     """Stata cuts its labels short, so several variables may share one. Those keep their names."""
-    inputs = inputs_of(result)
+    inputs, given = inputs_of(result), describe(result).variable_labels
     used = {*inputs.numbers, *inputs.levels, inputs.events}
-    labels = {name: " ".join(x.split()) for name, x in inputs.table.attrs.get("labels", {}).items()}
+    labels = {name: " ".join(x.split()) for name, x in given.items()}
     uses = Counter(label for name, label in labels.items() if name in used)
     return {name: label for name, label in labels.items() if label and uses[label] < 2}
 
 
 def _has_rates(result: Result) -> bool:
-    return bool(describe(result).words.ratio) and inputs_of(result).size is not None
+    kind = describe(result).words
+    return bool(kind.ratio) and not kind.is_relative_risk and inputs_of(result).size is not None
 
 
 def _by_column(option: str, given: Any, columns: list[str], example: str) -> dict[str, Any]:
@@ -164,6 +168,18 @@ def listed(items: Iterable[str]) -> str:
 def some_listed(names: list[str], noun: str) -> str:
     rest = [count(len(names) - _MOST_NAMED, f"other {noun}")] if len(names) > _MOST_NAMED else []
     return listed(names[:_MOST_NAMED] + rest)
+
+
+def period_text(period: object) -> str:
+    return texts(pd.Index([period], dtype=object))[0]
+
+
+def is_factor(node: Node) -> bool:
+    return node.calls(*_FACTORS, "cut")
+
+
+def is_curve(node: Node) -> bool:
+    return node.calls(*_CURVES)
 
 
 def term_label(term: Term, words: Labels) -> str:

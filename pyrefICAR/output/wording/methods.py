@@ -7,7 +7,9 @@ from ...analysis.result import describe, inputs_of
 from ...analysis.selection import Selection
 from ...errors import count
 from ...version import __version__
-from .labels import Labels, listed, some_listed, term_label
+from ..printing import number
+from .labels import Labels, listed, period_text, some_listed, term_label
+from .scales import RegionScale
 from .subject import Subject
 
 _ICAR = "intrinsic conditional autoregressive (ICAR) spatial effect"
@@ -26,29 +28,22 @@ def accuracy(result: Selection | Fit) -> str:
 
 
 def paragraph(subject: Subject) -> str:
-    result, about = subject.result, describe(subject.result)
-    sentences = _latent_model(result) if about.words.likelihood else _gaussian_model(result)
-    sentences += _terms(result)
-    if about.n_pieces > 1 and (not about.shrinks_pieces or _is_spatial(result)):
-        shrunk = ", shrunk toward the overall one" if about.shrinks_pieces else ""
-        sentences.append(
-            f"Each of the graph's {about.n_pieces:,} connected pieces had its own level{shrunk}."
-        )
-    if about.n_predicted:
-        missing = count(about.n_predicted, "region")
-        sentences.append(f"The missing responses of {missing} were integrated out.")
-    if left_out := result.n_missing - about.n_predicted:
-        sentences.append(
-            f"We left out {count(left_out, 'region')} in pieces of the graph with no response."
-        )
+    """The data, the model, its priors, the selection and the computation, in the past tense."""
+    result, about, words = subject.result, describe(subject.result), subject.words
+    model = {"gaussian": _gaussian_model, "latent": _latent_model, "panel": _panel_model}
+    sentences = [*model[about.model](result, words), *about.words.methods]
+    sentences += [*_terms(result, words), *_regions(result)]
     if isinstance(result, Selection):
-        sentences += _selection(result)
+        sentences += _selection(result, words)
     if subject.effects.by_variable:
         sentences.append(
             "Effects are slopes, or differences from a reference level, averaged over the observed "
-            f"regions{' and over models' * isinstance(result, Selection)}, with central 95% "
-            "credible intervals."
+            f"regions{' and periods' * _has_periods(result)}"
+            f"{' and over models' * isinstance(result, Selection)}, with central 95% credible "
+            "intervals."
         )
+    if about.model == "panel":
+        sentences.append("The analysis describes association, and is not a causal design.")
     sentences.append(
         f"Computations used pyrefICAR {__version__}, which builds on the methods of the R package "
         "ref.ICAR (Porter, Keefe, Franck and Ferreira 2025)."
@@ -56,14 +51,83 @@ def paragraph(subject: Subject) -> str:
     return " ".join(sentences)
 
 
-def _terms(result: Selection | Fit) -> list[str]:
+def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False) -> list[str]:
+    """The outcome, its family, the model and its priors, for the notes under a table.
+
+    Beside other models, the table's own rows give their sizes and their random effects.
+    """
+    about, inputs, scale = describe(result), inputs_of(result), RegionScale.of(result, words)
+    family = _likelihood(result, words)
+    if about.size and not about.words.likelihood:
+        family += f", with precision in proportion to {words.name(about.size)}"
+    sentences = [f"The outcome is {words.name(inputs.events)}, modelled {family}."]
+    if scale.is_relative_risk:
+        strata = result.settings.get("strata")
+        by = (
+            f", by indirect standardisation for {listed(map(words.name, strata))}" if strata else ""
+        )
+        sentences.append(f"The exposure is an expected count{by}, so rates are relative risks.")
+    elif scale.unit != scale.events:
+        sentences.append(f"Overall there are {number(inputs.overall * scale.per, 3)} {scale.unit}.")
+    if about.suppressed and about.hidden.any():
+        low, high = about.suppressed
+        hidden = count(int(about.hidden.sum()), "suppressed count")
+        sentences.append(f"The likelihood has {hidden} as lying from {low:g} to {high:g}.")
+    if inputs.offsets:
+        sentences.append(f"The offset is {words.name(' + '.join(inputs.offsets))}.")
+    if _has_periods(result):
+        sentences.append("Each period has its own level.")
+    if beside_others or _is_spatial(result):
+        sentences.append("The spatial effect is an intrinsic conditional autoregression (ICAR).")
+    if not beside_others:
+        sentences += [] if _is_spatial(result) else ["There is no spatial effect."]
+        if about.groups:
+            sentences.append(f"Each {words.name(about.groups.name)} has a random effect.")
+        sentences.append(f"There are {about.extent}.")
+    prior = "the usual reference prior"
+    if _is_spatial(result):
+        prior = "the reference prior of Keefe, Ferreira and Franck (2019)"
+    if about.model != "gaussian":
+        prior = f"a prior derived from {prior}"
+    sentences.append("The coefficients have a flat prior.")
+    sentences.append(f"The variances have {prior}.")
+    if isinstance(result, Selection):
+        sentences.append(
+            f"Models were weighed by fractional Bayes factors (b = {result.b:.3g}). "
+            f"{_model_prior(result, words)}."
+        )
+    return sentences
+
+
+def _terms(result: Selection | Fit, words: Labels) -> list[str]:
     inputs, sentences = inputs_of(result), []
-    if labels := [term_label(term, Labels()) for term in inputs.terms]:
+    if labels := [term_label(term, words) for term in inputs.terms]:
         verb = "considered" if isinstance(result, Selection) else "used"
         sentences.append(f"As covariates we {verb} {some_listed(labels, 'term')}.")
     if inputs.offsets:
-        offset = " + ".join(inputs.offsets)
+        offset = words.name(" + ".join(inputs.offsets))
         sentences.append(f"An offset, {offset}, entered with its coefficient fixed at 1.")
+    return sentences
+
+
+def _regions(result: Selection | Fit) -> list[str]:
+    """Which rows were used, and what became of pieces and of missing responses."""
+    about, sentences = describe(result), []
+    if isinstance(subset := result.settings.get("subset"), str):
+        sentences.append(f"We used only the rows in which {subset}.")
+    if about.n_pieces > 1 and (not about.shrinks_pieces or _is_spatial(result)):
+        shrunk = ", shrunk toward the overall one" if about.shrinks_pieces else ""
+        sentences.append(
+            f"Each of the graph's {about.n_pieces:,} connected components had its own "
+            f"level{shrunk}."
+        )
+    if about.n_predicted:
+        missing = count(about.n_predicted, "row" if about.periods else "region")
+        sentences.append(f"The missing responses of {missing} were integrated out.")
+    if left_out := result.n_missing - about.n_predicted:
+        sentences.append(
+            f"We left out {count(left_out, 'region')} in components of the graph with no response."
+        )
     return sentences
 
 
@@ -71,36 +135,52 @@ def _is_spatial(result: Selection | Fit) -> bool:
     return bool(result.settings.get("spatial", True))
 
 
+def _has_periods(result: Selection | Fit) -> bool:
+    periods = describe(result).periods
+    return periods is not None and len(periods.labels) > 1
+
+
 def _graph(result: Selection | Fit) -> str:
     weighted = "weighted " if (result.graph.adjacency.data != 1).any() else ""
     return f"on a graph of {result.graph.n_links:,} {weighted}links"
 
 
-def _opening(result: Selection | Fit) -> str:
-    return f"We modelled {inputs_of(result).events} in {result.n_regions:,} regions"
+def _likelihood(result: Selection | Fit, words: Labels) -> str:
+    kind, size = describe(result).words, inputs_of(result).size
+    clause = kind.size_clause.format(words.name(size)) if size else ""
+    return kind.likelihood.format(clause) or "by Gaussian linear regression"
 
 
-def _gaussian_model(result: Selection | Fit) -> list[str]:
-    text, about = f"{_opening(result)} by Gaussian linear regression", describe(result)
-    if _is_spatial(result):
-        form = "in the trace form of Ferreira (2026)"
-        if result.settings.get("prior") == "kff":
-            form = "in its eigenvalue form"
-        text += (
-            f" with a sum-zero {_ICAR} (Keefe, Ferreira and Franck 2018) {_graph(result)}, under "
-            f"the reference prior of Keefe, Ferreira and Franck (2019), computed {form}."
-        )
-    else:
-        text += " with independent errors, under the usual reference prior, proportional to 1/σ²."
-    sentences = [text, *about.words.methods]
-    if isinstance(result, Fit) and _is_spatial(result):
+def _opening(result: Selection | Fit, words: Labels) -> str:
+    extent = f"{result.n_regions:,} regions"
+    if _has_periods(result):
+        periods = describe(result).periods.labels
+        extent += f" over {len(periods):,} periods ({period_text(periods[0])} to "
+        extent += f"{period_text(periods[-1])})"
+    outcome = words.name(inputs_of(result).events)
+    return f"We modelled {outcome} in {extent} {_likelihood(result, words)}"
+
+
+def _gaussian_model(result: Selection | Fit, words: Labels) -> list[str]:
+    if not _is_spatial(result):
+        return [
+            f"{_opening(result, words)} with independent errors, under the usual reference prior, "
+            "proportional to 1/σ²."
+        ]
+    form = "in the trace form of Ferreira (2026)"
+    if result.settings.get("prior") == "kff":
+        form = "in its eigenvalue form"
+    sentences = [
+        f"{_opening(result, words)} with a sum-zero {_ICAR} (Keefe, Ferreira and Franck 2018) "
+        f"{_graph(result)}, under the reference prior of Keefe, Ferreira and Franck (2019), "
+        f"computed {form}."
+    ]
+    if isinstance(result, Fit):
         sentences.append("The posterior was found by quadrature over τ, without a Markov chain.")
     return sentences
 
 
-def _latent_model(result: Selection | Fit) -> list[str]:
-    about, name = describe(result), inputs_of(result).size
-    size = about.words.size_clause.format(name) if name else ""
+def _latent_model(result: Selection | Fit, words: Labels) -> list[str]:
     fixed = "the covariates" if inputs_of(result).terms else "an intercept"
     effects = "an independent normal effect for each region"
     if _is_spatial(result):
@@ -108,26 +188,73 @@ def _latent_model(result: Selection | Fit) -> list[str]:
         prior = "the reference prior of Keefe, Ferreira and Franck (2019) and Ferreira (2026)"
     else:
         prior = "the usual reference prior, flat in the log of the variance"
-    method = "The posterior was found by quadrature over the variances, without a Markov chain."
-    if about.words.is_approximate:
-        method = (
-            "The posterior was approximated by expectation propagation (Minka 2001), with "
-            "quadrature over the variances and no Markov chain."
-        )
     return [
-        f"{_opening(result)} {about.words.likelihood.format(size)}.",
+        f"{_opening(result, words)}.",
         f"The linear predictor held {fixed}{',' if _is_spatial(result) else ' and'} {effects}.",
         f"The coefficients had a flat prior. That of the variances was derived from {prior}, by "
         "applying it to the total noise of a typical region; this extension of the Gaussian "
         "method is pyrefICAR's own.",
-        method,
+        _computation(result, "quadrature"),
     ]
 
 
-def _selection(selection: Selection) -> list[str]:
+def _panel_model(result: Selection | Fit, words: Labels) -> list[str]:
+    groups, has_periods = describe(result).groups, _has_periods(result)
+    fixed = ["a level for each period" if has_periods else "an intercept"]
+    fixed += ["the covariates"] if inputs_of(result).terms else []
+    effects, uniform = ["an independent normal effect for each region"], []
+    if groups:
+        effects.append(f"one for each {words.name(groups.name)} ({len(groups.labels):,} groups)")
+        uniform.append("the groups' share of the variance")
+    if _is_spatial(result):
+        effects.append(f"an {_ICAR} {_graph(result)} (Besag, York and Mollié 1991)")
+    if has_periods:
+        predictor = (
+            f"The linear predictor held {', '.join(fixed)}, a lasting part that was the same in "
+            "all periods, and a passing part that followed a first-order autoregression in time. "
+            f"Each part was the sum of {listed(effects)}, with variances of its own."
+        )
+        uniform += ["the lasting part's share", "the autocorrelation"]
+    else:
+        predictor = f"The linear predictor held {listed([*fixed, *effects])}."
+    priors = (
+        f"The coefficients{' and levels' * has_periods} had a flat prior, the total variance one "
+        f"that is flat in its log above the sampling noise, and {listed(uniform)} "
+        f"{'uniform ones' if len(uniform) > 1 else 'a uniform one'}."
+    )
+    if _is_spatial(result):
+        priors += (
+            " The ratio of the independent to the spatial variance had the reference prior of "
+            "Keefe, Ferreira and Franck (2019) for an intercept alone."
+        )
+    extension = listed(["several periods"] * has_periods + ["groups of regions"] * bool(groups))
+    return [
+        f"{_opening(result, words)}.",
+        predictor,
+        priors,
+        f"This extension of the method to {extension} is pyrefICAR's own.",
+        _computation(result, "quasi-Monte Carlo importance sampling"),
+    ]
+
+
+def _computation(result: Selection | Fit, integration: str) -> str:
+    if describe(result).words.is_approximate:
+        return (
+            "The posterior was approximated by expectation propagation (Minka 2001), with "
+            f"{integration} over the variances and no Markov chain."
+        )
+    return f"The posterior was found by {integration} over the variances, without a Markov chain."
+
+
+def _selection(selection: Selection, words: Labels) -> list[str]:
     settings, about = selection.settings, describe(selection)
     working = ""
-    if about.words.is_approximate:
+    if about.model == "panel":
+        working = (
+            ", as a share of the regions, in a form that averages each model's best likelihood "
+            "over the variances"
+        )
+    elif about.words.is_approximate:
         working = ", in which a Gaussian working model stood in for the counts"
     restricted = ""
     if about.has_interactions:
@@ -139,23 +266,25 @@ def _selection(selection: Selection) -> list[str]:
         f"Subsets of {count(len(selection.inclusion), 'candidate term')}, with and without the "
         "spatial effect, were compared by fractional Bayes factors (O'Hagan 1995; Porter, Franck "
         f"and Ferreira 2024) with training fraction b = {selection.b:.4g}{working}.",
-        f"{_model_prior(selection)}{restricted}. The spatial effect had prior probability 1/2.",
+        f"{_model_prior(selection, words)}{restricted}.",
+        "The spatial effect had prior probability 1/2.",
         f"All {selection.n_models:,} models were weighed.",
     ]
     if settings["search"] == "mcmc":
         sentences[-1] = (
-            "The models were sampled by four Markov chains (Zanella and Roberts 2019; seed "
+            "The models were sampled by Markov chain Monte Carlo (Zanella and Roberts 2019; seed "
             f"{settings['seed']})."
         )
-    if settings["always"]:
-        sentences.append(f"Every model included {listed(settings['always'])}.")
+    terms = inputs_of(selection).terms
+    if always := [term_label(term, words) for term in terms if term.candidate is None]:
+        sentences.append(f"Every model included {listed(always)}.")
     return [
         *sentences,
         "Estimates for regions are from the most probable model.",
     ]
 
 
-def _model_prior(selection: Selection) -> str:
+def _model_prior(selection: Selection, words: Labels) -> str:
     prior, size = selection.settings["model_prior"], len(selection.inclusion)
     if prior == "beta-binomial":
         return (
@@ -163,11 +292,11 @@ def _model_prior(selection: Selection) -> str:
             "Berger 2010)"
         )
     if isinstance(prior, dict):
-        chances = [f"{chance:g} for {term}" for term, chance in prior.items()]
-        words = listed(chances + ["1/2 for each other term"] * (len(prior) < size) or ["1/2"])
+        chances = [f"{chance:g} for {words.name(term)}" for term, chance in prior.items()]
+        text = listed(chances + ["1/2 for each other term"] * (len(prior) < size) or ["1/2"])
     else:
-        words = "1/2" if prior == "uniform" else f"{prior:g}/{size}"
-    return f"Terms entered independently, with prior probability {words}"
+        text = "1/2" if prior == "uniform" else f"{prior:g}/{size}"
+    return f"Terms entered independently, with prior probability {text}"
 
 
 _REFERENCES = {

@@ -1,5 +1,6 @@
 """What a result prints, in a terminal or a notebook."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,15 +8,35 @@ import pandas as pd
 
 from ...analysis.fit_result import Fit
 from ...analysis.model_prior import DEFAULT
-from ...analysis.result import Description, describe
+from ...analysis.result import describe, inputs_of
 from ...analysis.selection import SPATIAL, Ranking, Selection, ranking_of
 from ...analysis.selections import Selections
-from ...errors import count
+from ...errors import collect_notices, count
 from ..printing import Block, as_html, as_text, number, probability
-from .tables import inclusion_table, models_table, ratio_table
+from .effects import Effects
+from .labels import Labels
+from .periods import change_blocks, group_blocks, period_blocks
+from .scales import chance_cell, is_rough, probability_cell
+from .subject import Subject
+from .tables import (
+    coefficient_blocks,
+    effect_blocks,
+    exceedance_blocks,
+    inclusion_table,
+    ranked_models,
+    sensitivity_blocks,
+)
 
 _SHOWN_MODELS, _SHOWN_RESPONSES = 5, 20
 _NOT_CHECKED = "Not checked: "
+_ADVICE = re.compile(r"\b[a-z_]+=|(?<![\w-])--[a-z]|\w\(\)|\brun again\b")
+_VARIANCES = {
+    "tau": "tau has no mean or sd; the smaller it is, the stronger the spatial effect.",
+    "kappa": "kappa scales the variance of the spatial effect.",
+    "gamma": "gamma is the variance of a group's effect.",
+    "rho": "The variances with _lasting are of the part that is the same in all periods. The "
+    "others are of the part that passes, and rho is its correlation from one period to the next.",
+}
 
 
 def text_of(result: object) -> str:
@@ -28,67 +49,105 @@ def html_of(result: object) -> str:
     return as_html(_blocks(result))
 
 
+def command_blocks(subject: Subject, interval: str = "central") -> list[Block]:
+    """What the command prints. It has more than `print` shows, but no notices."""
+    result, words, level = subject.result, subject.words, subject.level
+    if isinstance(result, Fit):
+        blocks = [*_fit_blocks(result, words, level, interval), *change_blocks(subject)]
+    else:
+        blocks = selection_blocks(result, words) + coefficient_blocks(result)
+        blocks += sensitivity_blocks(result) + best_model_blocks(subject)
+    return blocks + (exceedance_blocks(subject) if subject.threshold is not None else [])
+
+
+def best_model_blocks(subject: Subject) -> list[Block]:
+    """A selection's periods, groups and changes. With neither, its best model is not fitted."""
+    if describe(subject.result).model != "panel":
+        return []
+    fit, words, level = subject.fit, subject.words, subject.level
+    return [
+        "What follows is from the most probable model.",
+        *period_blocks(fit, words, level),
+        *group_blocks(fit, words, level),
+        *change_blocks(subject),
+    ]
+
+
+def for_reader(message: str) -> str:
+    """A notice or a check without its advice on options, which only the analyst can follow."""
+    first, *rest = re.split(r"(?<=[.?]) (?=[A-Z']|\w+[=(])", message)
+    kept = [first, *(sentence for sentence in rest if not _ADVICE.search(sentence))]
+    return re.sub(r" \(--[^()]*\)", "", " ".join(kept))
+
+
+def heading_lines(result: Selection | Fit, words: Labels) -> list[str]:
+    """The kind of response and the size of the data, in a reader's words."""
+    about, size = describe(result), inputs_of(result).size
+    sampling = about.words.sampling
+    if about.size and size:
+        before, found, after = sampling.rpartition(about.size)
+        sampling = before + words.name(size) + after if found else sampling
+    return [line for line in (sampling, about.extent) if line]
+
+
 def _blocks(result: object) -> list[Block]:
     if isinstance(result, Selections):
         return _selections_blocks(result)
     assert isinstance(result, Selection | Fit)
-    blocks = fit_blocks(result) if isinstance(result, Fit) else selection_blocks(result)
-    if result.notices:
-        blocks.append("\n".join(f"Notice: {notice}" for notice in result.notices))
+    with collect_notices(forward=False) as later:
+        show = _fit_blocks if isinstance(result, Fit) else selection_blocks
+        blocks = show(result, Labels())  # type: ignore[arg-type]
+    if notices := dict.fromkeys([*result.notices, *later]):
+        blocks.append("\n".join(f"Notice: {notice}" for notice in notices))
     return blocks
 
 
-def fit_blocks(fit: Fit, level: float = 0.95, interval: str = "central") -> list[Block]:
+def _fit_blocks(
+    fit: Fit, words: Labels, level: float = 0.95, interval: str = "central"
+) -> list[Block]:
     spatial, about, summary = fit.settings["spatial"], describe(fit), fit.summary(level, interval)
     heading = [
         f"{'Spatial' if spatial else 'Independent'} model: {fit.formula}",
-        about.words.sampling,
-        about.extent,
+        *heading_lines(fit, Labels()),
         _references(about.references),
     ]
     table = summary.replace(np.inf, np.nan).map(number)
     blocks: list[Block] = ["\n".join(filter(None, heading)), table]
-    if about.words.ratio and about.columns:
-        ratios = ratio_table(summary[1 : 1 + len(about.columns)], about.words.ratio)
-        blocks += [_about_ratios(about), ratios]
+    blocks.append(_about_summary(fit, summary, level, interval))
+    effects = Effects(fit, level, words)
+    if not effects.are_the_coefficients:
+        blocks += effect_blocks(effects)
+    blocks += [*period_blocks(fit, words, level), *group_blocks(fit, words, level)]
+    return [*blocks, *_check_blocks(fit.checks, "The model")]
 
+
+def _about_summary(fit: Fit, summary: pd.DataFrame, level: float, interval: str) -> str:
+    about = describe(fit)
+    variances = summary.index[1 + len(about.columns) :]
     kind = "Central" if interval == "central" else "Highest-density"
-    footer = f"{kind} {100 * level:g}% intervals, free of Monte Carlo error."
-    footer += f" sigma2 is {about.words.sigma2}."
-    if spatial and summary.index[-1] == "kappa":
-        footer += " kappa scales the variance of the spatial effect."
-    elif spatial:
-        footer += " tau has no mean or sd; the smaller it is, the stronger the spatial effect."
-    if np.isinf(summary.drop(index="tau" if summary.index[-1] == "tau" else []).to_numpy()).any():
-        footer += " An empty cell is a moment that is infinite, since the data are so few."
-    footer += (
-        f"\nNumerical error of the log posterior: at most about {fit.numerical_error:.0e} "
+    text = f"{kind} {100 * level:g}% intervals"
+    text += "." if about.model == "panel" else ", free of Monte Carlo error."
+    if about.words.link:
+        text += f" The coefficients are changes in the {about.words.link}."
+    text += f" sigma2 is {about.words.sigma2}."
+    text += "".join(f" {_VARIANCES[name]}" for name in variances if name in _VARIANCES)
+    if np.isinf(summary.drop(index=list({"tau"} & set(variances))).to_numpy()).any():
+        text += " An empty cell is a moment that is infinite, since the data are so few."
+    return (
+        f"{text}\nNumerical error of the log posterior: at most about {fit.numerical_error:.0e} "
         f"({fit.settings['solver']} solver)."
     )
-    return [*blocks, footer, *_check_blocks(fit.checks, "The model")]
 
 
-def _about_ratios(about: Description) -> str:
-    scale, ratio = about.words.link, about.words.ratio
-    against = ", or for a level against its reference" if about.references else ""
-    return (
-        f"The coefficients are changes in the {scale}. Their exponentials are {ratio}s, for "
-        f"one unit more of the term{against}. For a variable that is in several terms, read its "
-        "effects instead."
-    )
-
-
-def selection_blocks(selection: Selection) -> list[Block]:
-    ranking = ranking_of(selection, _SHOWN_MODELS)
+def selection_blocks(selection: Selection, words: Labels) -> list[Block]:
+    ranking = ranking_of(selection, 1)
     blocks: list[Block] = [_heading(selection, ranking)]
     if len(selection.inclusion):
         blocks.append(inclusion_table(selection))
-    best, shared = models_table(ranking.best)
-    blocks.append(best)
-    if shared:
-        blocks.append(shared)
-    checks = _check_blocks(selection.checks, "The best model")
-    return [*blocks, _footer(selection, ranking), *checks]
+    best, shared = ranked_models(selection, _SHOWN_MODELS)
+    blocks += [best, *filter(None, [shared]), _footer(selection, ranking)]
+    blocks += effect_blocks(Effects(selection, labels=words))
+    return [*blocks, *_check_blocks(selection.checks, "The best model")]
 
 
 def _heading(selection: Selection, ranking: Ranking) -> str:
@@ -111,13 +170,15 @@ def _heading(selection: Selection, ranking: Ranking) -> str:
 def _footer(selection: Selection, ranking: Ranking) -> str:
     settings = selection.settings
     searched = settings["search"] == "mcmc"
-    footer = f"Probability of spatial dependence: {selection.spatial_probability:.4f}"
+    spatial = probability_cell(selection, selection.spatial_probability)
+    footer = f"Probability of spatial dependence: {spatial}"
     if searched:
         footer += f" (Monte Carlo error {ranking.spatial_error:.4f})"
     if ranking.n_kept < selection.n_models or searched:
+        held = probability_cell(selection, selection.models_probability)
         footer += (
             f"\nThe {ranking.n_kept:,} best models are kept; they hold "
-            f"{'about ' if searched else ''}{selection.models_probability:.4f} of the probability."
+            f"{'about ' if searched else ''}{held} of the probability."
         )
     return (
         f"{footer}\nNumerical error of a log marginal: at most about "
@@ -127,10 +188,11 @@ def _footer(selection: Selection, ranking: Ranking) -> str:
 
 def _selections_blocks(selections: Selections) -> list[Block]:
     table = selections.inclusion.assign(**{SPATIAL: selections.spatial_probability})
+    rough = any(map(is_rough, selections.values()))
     shown = f" (the first {_SHOWN_RESPONSES} are shown)" if len(table) > _SHOWN_RESPONSES else ""
     return [
         f"Inclusion probabilities for {count(len(table), 'response')}{shown}",
-        table.head(_SHOWN_RESPONSES).map(probability),
+        table.head(_SHOWN_RESPONSES).map(chance_cell if rough else probability),
         *(f"Failed: {response}: {why}" for response, why in selections.failures.items()),
         "These models have not been checked. Print a response's selection to check it.",
     ]

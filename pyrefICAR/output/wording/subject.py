@@ -1,4 +1,4 @@
-"""What one report is about. Each costly part is worked out once."""
+"""What one report, or one run of the command, is about. Each costly part is worked out once."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +13,7 @@ from ...analysis.selection import Selection
 from .effects import Effects
 from .labels import Labels
 from .regions import exceedance_of, fit_to_map
+from .scales import RegionScale
 
 # Candidates. Each other setting lists the models again, which is slower outside the paper's model.
 _MOST_FOR_SENSITIVITY, _MOST_IF_LATENT = 20, 12
@@ -26,6 +27,7 @@ class Subject:
     labels: pd.Series  # of the regions, by id
     threshold: float | None  # as the user gave it
     words: Labels = field(default_factory=Labels)
+    level: float = 0.95
 
     @cached_property
     def fit(self) -> Fit:
@@ -34,7 +36,17 @@ class Subject:
 
     @cached_property
     def effects(self) -> Effects:
-        return Effects(self.result, labels=self.words)
+        return Effects(self.result, self.level, self.words)
+
+    @cached_property
+    def scale(self) -> RegionScale:
+        return RegionScale.of(self.result, self.words)
+
+    def opening(self, text: str) -> str:
+        """As the start of a sentence on single regions, which says whose model it is."""
+        if isinstance(self.result, Selection):
+            return f"In the most probable model, {text}"
+        return text[0].upper() + text[1:]
 
     @cached_property
     def spatial_fit(self) -> Fit:
@@ -66,7 +78,16 @@ class Subject:
     @cached_property
     def variation(self) -> pd.DataFrame | None:
         fit = self.spatial_fit
-        return fit.spatial_variation() if fit.settings["spatial"] else None
+        has_parts = fit.settings["spatial"] or describe(fit).model == "panel"
+        return fit.spatial_variation() if has_parts else None
+
+    @cached_property
+    def change(self) -> pd.DataFrame | None:
+        """By region, from the first period to the last. None unless there are several."""
+        periods = describe(self.result).periods
+        if periods is None or len(periods.labels) < 2:
+            return None
+        return self.fit.change(level=self.level)
 
     @cached_property
     def exceedance(self) -> pd.Series:
@@ -74,3 +95,11 @@ class Subject:
         chances = exceedance_of(self.fit, self.threshold)
         keys = self.fit.regions["fitted"], chances.round(4)
         return chances.iloc[np.lexsort(-np.array(keys))].dropna()
+
+    @cached_property
+    def latest_exceedance(self) -> pd.Series:
+        """The same by id, for the last period if there are periods."""
+        if (periods := describe(self.result).periods) is None:
+            return self.exceedance
+        rows = self.exceedance.index.get_level_values(1) == periods.labels[-1]
+        return self.exceedance[rows].droplevel(1)

@@ -1,6 +1,8 @@
-"""The one table for a paper: term, inclusion, effect and interval."""
+"""The table for a paper: each term's inclusion, effect and interval, for one model or several."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,112 +10,172 @@ import pandas as pd
 
 from ...analysis.inputs_used import Term
 from ...analysis.result import describe
-from ...analysis.selection import Selection
+from ...analysis.selection import Selection, ranking_of
 from .effects import Effects, Estimate
-from .labels import term_labels
+from .labels import term_label
+from .methods import in_brief
+from .scales import probability_cell
+
+MARK = "†"  # on an effect that is not averaged over models
 
 
-class _Row(NamedTuple):
+class Row(NamedTuple):
     label: str
+    of: str  # the variable or term, whose rows stay together
     inclusion: float = np.nan
     estimate: Estimate | None = None
     is_forced: bool = False
+    if_included: Estimate | None = None  # where the average over models shows no effect at all
+
+    @property
+    def shown(self) -> Estimate | None:
+        return self.if_included or self.estimate
 
 
 @dataclass(frozen=True)
 class Summary:
+    """One result's table.
+
+    With `refit`, the terms that a selection rules out are added to its best model, so that they
+    too have an effect to show. That costs one more fit.
+    """
+
     effects: Effects
+    refit: bool = True
+
+    @property
+    def is_selection(self) -> bool:
+        return isinstance(self.effects.result, Selection)
+
+    @property
+    def percent(self) -> str:
+        return f"{100 * self.effects.level:g}%"
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        result, rows = self.effects.result, list(_rows(self.effects))
+        if not isinstance(result, Selection):
+            return [row for row in rows if row.estimate is not None]
+        ruled_out = {row.label: row.of for row in rows if row.estimate and row.estimate.is_zero}
+        if self.refit and ruled_out:
+            found = {row.label: row.estimate for row in self._with_added(set(ruled_out.values()))}
+            rows = [
+                row._replace(if_included=found.get(row.label)) if row.label in ruled_out else row
+                for row in rows
+            ]
+        return [row for row in rows if row.estimate is not None or not np.isnan(row.inclusion)]
+
+    def cells(self) -> list[tuple[str, str, str]]:
+        """Each row's inclusion probability, effect and interval, as text."""
+        texts = iter(self.effects.scale.column_texts([row.shown for row in self.rows if row.shown]))
+        cells = []
+        for row in self.rows:
+            inclusion = probability_cell(self.effects.result, row.inclusion, 3)
+            effect = interval = ""
+            if row.shown:
+                effect, lower, upper = next(texts)
+                effect, interval = MARK * bool(row.if_included) + effect, f"{lower} to {upper}"
+            cells.append(("always" if row.is_forced else inclusion, effect, interval))
+        return cells
 
     def texts(self) -> pd.DataFrame:
-        rows = []
-        for row in self._rows(in_print=True):
-            effect = interval = ""
-            if row.estimate is not None:
-                effect, lower, upper = self.effects.scale.texts(row.estimate)
-                interval = f"{lower} to {upper}"
-            rows.append([row.label, _inclusion_text(row), effect, interval])
-        return self._table(rows, [f"{self._percent} interval"])
+        result = self.effects.result
+        rows = [[row.label, *cells] for row, cells in zip(self.rows, self.cells(), strict=True)]
+        if isinstance(result, Selection):
+            spatial = probability_cell(result, result.spatial_probability, 3)
+            rows.append(["Spatial effect", spatial, "", ""])
+        return self._table(rows, [f"{self.percent} interval"])
 
     def numbers(self) -> pd.DataFrame:
-        rows = [
-            [row.label, row.inclusion, *self.effects.scale.values(row.estimate or [np.nan] * 3)]
-            for row in self._rows()
-        ]
-        return self._table(rows, [f"Lower {self._percent} limit", f"Upper {self._percent} limit"])
+        """For a spreadsheet, in which an effect that is not averaged has a row of its own."""
+        result, values, rows = self.effects.result, self.effects.scale.values, []
+        for row in self.rows:
+            rows.append([row.label, row.inclusion, *values(row.estimate or [np.nan] * 3)])
+            if row.if_included:
+                rows.append([f"{row.label}, if included", np.nan, *values(row.if_included)])
+        if isinstance(result, Selection):
+            rows.append(["Spatial effect", result.spatial_probability, *[np.nan] * 3])
+        return self._table(rows, [f"Lower {self.percent} limit", f"Upper {self.percent} limit"])
+
+    def title(self) -> str:
+        effects, log = self.effects, describe(self.effects.result).logarithm
+        outcome = effects.labels.name(log.of if log else effects.inputs.events)
+        return effects.labels.title or f"Associations with {outcome}"
 
     def notes(self) -> list[str]:
-        effects, about = self.effects, describe(self.effects.result)
-        every = [effect for group in effects.by_variable.values() for effect in group]
+        """On how to read the numbers. The last is on the model."""
+        return [*self.reading_notes(), " ".join(in_brief(self.effects.result, self.effects.labels))]
+
+    def reading_notes(self) -> list[str]:
+        effects, scale = self.effects, self.effects.scale
         estimate = "posterior means"
-        if effects.scale.is_ratio or effects.scale.base is not None:
+        if scale.is_ratio or scale.base is not None:
             estimate += " on the log scale, transformed back,"
-        notes = [
-            f"Effects are {estimate} with central {self._percent} credible intervals. Each holds "
-            "the other variables fixed."
-        ]
-        if any(effect.is_average for effect in every):
+        notes = [f"Effects are {estimate} with central {self.percent} credible intervals."]
+        if len(effects.by_variable) > 1:
+            notes.append("Each holds the model's other variables fixed.")
+        if any(effect.is_average and not effect.step.is_relative for effect in effects.all()):
+            notes.append("An average is over the data, through every term that has the variable.")
+        if any(len(term.parts) > 1 for term in effects.inputs.terms):
+            moves = "the factor by which" if scale.is_ratio else "how much"
+            notes.append(f"An interaction (×) is {moves} one variable changes the other's effect.")
+        if self.is_selection:
             notes.append(
-                "An average is over the regions, through every term that has the variable."
-            )
-        if isinstance(effects.result, Selection):
-            none = effects.scale.no_effect
-            notes.append(
-                "Effects are averaged over models. A model without a term counts it as having no "
-                f"effect, so an interval can end at exactly {none}."
+                "A selection's effects are averaged over models. A model without a term counts it "
+                f"as having no effect, so an interval can end at exactly {scale.no_effect}."
             )
             if any(len(effects.own_terms(name)) > 1 for name in effects.by_variable):
                 notes.append(
                     "A variable's inclusion probability is that of at least one of its terms."
                 )
-            if any(effect.estimate.is_zero for effect in every):
-                notes.append(f"No effect is shown where the whole interval is {none}.")
-        return [*notes, f"There are {about.extent}."]
-
-    @property
-    def _percent(self) -> str:
-        return f"{100 * self.effects.level:g}%"
+        if any(row.if_included for row in self.rows):
+            notes.append(
+                f"{MARK} marks the effect if the term is included: averaged over models, its whole "
+                f"interval is {scale.no_effect}, so it is from the most probable model with the "
+                "marked terms added."
+            )
+        return notes
 
     def _table(self, rows: list[list], limits: list[str]) -> pd.DataFrame:
         header = ["Term", "Inclusion probability", self.effects.scale.heading, *limits]
         table = pd.DataFrame(rows, columns=header)
-        return (
-            table if isinstance(self.effects.result, Selection) else table.drop(columns=header[1])
-        )
+        return table if self.is_selection else table.drop(columns=header[1])
 
-    def _rows(self, in_print: bool = False) -> list[_Row]:
-        """A variable shows its inclusion. Unless it is one term, its terms get a row each."""
-        result, rows = self.effects.result, []
-        labels = term_labels(result)
-        waiting = [term for term in self.effects.inputs.terms if term.candidate is not None]
-
-        def row_of(term: Term) -> _Row:
-            return _Row(f"The term {labels[str(term.candidate)]}", self.effects.inclusion(term))
-
-        for name, effects in self.effects.by_variable.items():
-            own = self.effects.own_terms(name)
-            candidates = [term for term in own if term.candidate is not None]
-            is_forced = len(candidates) < len(own)
-            inclusion = self.effects.inclusion_of_any(own) if own else np.nan
-            if all(effect.estimate.is_zero for effect in effects):
-                rows.append(_Row(name, inclusion, None, is_forced))
-            else:
-                for label, estimate in (
-                    line for effect in effects for line in effect.lines(in_print)
-                ):
-                    shown = None if estimate.is_zero else estimate
-                    rows.append(_Row(label, inclusion, shown, is_forced))
-            rows += map(row_of, candidates if len(own) > 1 else [])
-            waiting = [term for term in waiting if term not in own]
-        rows += map(row_of, waiting)
-        if not isinstance(result, Selection):
-            return [row for row in rows if row.estimate is not None]
-        rows.append(_Row("Spatial effect", result.spatial_probability))
-        return [row for row in rows if row.estimate is not None or not np.isnan(row.inclusion)]
+    def _with_added(self, names: set[str]) -> Iterator[Row]:
+        """The rows of the best model, with the terms of these variables and interactions."""
+        effects, selection = self.effects, self.effects.result
+        assert isinstance(selection, Selection)
+        terms = [
+            term
+            for name in names & effects.by_variable.keys()
+            for term in effects.own_terms(name) or effects.by_variable[name][0].terms
+        ]
+        terms += [term for term in effects.inputs.terms if term.candidate in names]
+        best = ranking_of(selection, 1).best.iloc[0]
+        added = [*best["terms"], *(term.candidate for term in terms if term.candidate)]
+        fit = selection.fit(added, spatial=bool(best["spatial"]))
+        return _rows(Effects(fit, effects.level, effects.labels))
 
 
-def _inclusion_text(row: _Row) -> str:
-    if row.is_forced or np.isnan(row.inclusion):
-        return "always" if row.is_forced else ""
-    if row.inclusion > 0.999:
-        return ">0.999"
-    return "<0.001" if row.inclusion < 0.001 else f"{row.inclusion:.3f}"
+def _rows(effects: Effects) -> Iterator[Row]:
+    """A variable shows its inclusion. Unless it is one term, its terms get a row each."""
+
+    def of_term(term: Term, name: str) -> list[Row]:
+        lines = effects.interaction(term) if len(term.parts) > 1 else []
+        inclusion, is_forced = effects.inclusion(term), term.candidate is None
+        return [Row(label, name, inclusion, estimate, is_forced) for label, estimate in lines] or [
+            Row(f"The term {term_label(term, effects.labels)}", name, inclusion)
+        ] * (not is_forced)
+
+    others = list(effects.inputs.terms)
+    for name, group in effects.by_variable.items():
+        own = effects.own_terms(name)
+        is_forced = any(term.candidate is None for term in own)
+        inclusion = effects.inclusion_of_any(own) if own else np.nan
+        for label, estimate in (effect.line() for effect in group):
+            yield Row(label, name, inclusion, estimate, is_forced)
+        for term in own if len(own) > 1 else []:
+            yield from of_term(term, name)
+        others = [term for term in others if term not in own]
+    for term in others:
+        yield from of_term(term, term.candidate or "")

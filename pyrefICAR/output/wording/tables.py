@@ -1,18 +1,24 @@
 """A result's tables, as text. The terminal and the report only lay them out."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from ...analysis.fit_result import Fit
-from ...analysis.result import describe, effect_rows_of
+from ...analysis.result import describe
 from ...analysis.robustness import Robustness
-from ...analysis.selection import Selection
+from ...analysis.selection import Selection, ranking_of
 from ...errors import some
-from ..printing import Block, number, probability, ratio
-from .scales import interval_texts
+from ..printing import Block, number, probability
+from .effects import Effects
+from .labels import Labels, period_text, term_labels
+from .scales import interval_texts, is_rough, probability_cell
+from .subject import Subject
+from .summary import Summary
 
-_SHOWN_REGIONS = 10
-_LEAST_CHANCE = 0.001
+_SHOWN_REGIONS, _LEAST_CHANCE = 10, 0.001
+_MOST_MODELS, _LEAST_MODEL = 10, 0.01
 _SPELLED_OUT = 3  # shared terms that each model repeats
 
 
@@ -23,77 +29,68 @@ def with_intervals(table: pd.DataFrame, heading: str) -> pd.DataFrame:
     return pd.DataFrame(cells, table.index, [heading, "95% interval"])
 
 
-def ratio_table(coefficients: pd.DataFrame, name: str) -> pd.DataFrame:
-    """exp of the coefficients of a count model, as text."""
-    with np.errstate(over="ignore"):
-        ratios = np.exp(coefficients[["mean", "lower", "upper"]])
-    return ratios.rename(columns={"mean": name}).map(ratio)
-
-
 def inclusion_table(selection: Selection) -> pd.DataFrame:
-    table = selection.inclusion.to_frame("inclusion probability")
+    cells = [probability_cell(selection, value) for value in selection.inclusion]
+    table = pd.DataFrame({"inclusion probability": cells}, selection.inclusion.index)
     if selection.settings["search"] == "mcmc":
-        table["Monte Carlo error"] = selection.monte_carlo_error
-    return table.map(probability)
+        table["Monte Carlo error"] = selection.monte_carlo_error.map(probability)
+    return table
 
 
-def models_table(best: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Rows of `models` as text and, if they share many terms, a sentence that lists those once."""
-    listed = list(best["terms"])
+def ranked_models(
+    selection: Selection, rows: int, labels: Mapping[str, str] | None = None, least: float = 0
+) -> tuple[pd.DataFrame, str]:
+    """The best models and, if they share many terms, a sentence that lists those once.
+
+    Those after the first are left out if their probability is below `least`.
+    """
+    best = ranking_of(selection, rows).best
+    best = best[: max(int((best["probability"] >= least).sum()), 1)]
+    listed = [[(labels or {}).get(term, term) for term in terms] for terms in best["terms"]]
     common = [term for term in listed[0] if all(term in terms for terms in listed)]
     shared = ""
-    if len(common) > _SPELLED_OUT:
+    if len(common) > _SPELLED_OUT and len(listed) > 1:
         shared = f"The shared terms are {', '.join(common)}."
-        listed = [("(shared)", *(t for t in terms if t not in common)) for terms in listed]
+        listed = [["(shared)", *(t for t in terms if t not in common)] for terms in listed]
+    digits = 2 if is_rough(selection) else 4
     table = {
-        "probability": best["probability"].map(probability),
-        "Bayes factor": best["bayes_factor"].map(number),
+        "probability": [probability_cell(selection, value) for value in best["probability"]],
+        "Bayes factor": [number(value, digits) or "negligible" for value in best["bayes_factor"]],
         "spatial": np.where(best["spatial"], "yes", "no"),
         "terms": [" + ".join(terms) or "(none)" for terms in listed],
     }
-    return pd.DataFrame(table).set_axis(pd.RangeIndex(1, len(best) + 1, name="model")), shared
+    return pd.DataFrame(table, pd.RangeIndex(1, len(best) + 1, name="model")), shared
+
+
+def best_models(selection: Selection, words: Labels) -> tuple[pd.DataFrame, str]:
+    """For a reader: labelled, and without the models that have next to no probability."""
+    return ranked_models(selection, _MOST_MODELS, term_labels(selection, words), _LEAST_MODEL)
 
 
 def coefficient_blocks(selection: Selection) -> list[Block]:
     return [
         "Coefficients averaged over the models (0 in those without the term), with 95% intervals:",
         selection.coefficients.map(number),
-        *ratio_blocks(selection),
     ]
 
 
-def ratio_blocks(selection: Selection) -> list[Block]:
-    about = describe(selection)
-    if not (about.words.ratio and about.columns):
+def effect_blocks(effects: Effects) -> list[Block]:
+    """The rows of the paper's table that have an effect."""
+    summary, scale = Summary(effects, refit=False), effects.scale
+    rows = [row for row in summary.rows if row.estimate]
+    if not rows:
         return []
-    heading = f"Their exponentials, which are {about.words.ratio}s."
-    if not all(_is_a_coefficient(row.weights) for row in effect_rows_of(selection)):
-        heading += " For a variable that is in several terms, read its effect below instead."
-    return [heading, ratio_table(selection.coefficients[1:], about.words.ratio)]
-
-
-def effect_blocks(result: Selection | Fit, level: float = 0.95) -> list[Block]:
-    """Nothing, if the coefficients say the same."""
-    about, rows = describe(result), effect_rows_of(result)
-    if not rows or (not about.logarithm and all(_is_a_coefficient(r.weights) for r in rows)):
-        return []
-    table = result.effects(level).set_index("variable")
-    heading = (
-        "Effects through all the terms, averaged over the regions, with "
-        f"{100 * level:g}% intervals. A slope is for one unit more of the variable."
-    )
-    kind, name = ("ratio", about.words.ratio) if about.words.ratio else ("percent", "% change")
-    shown = table.drop(columns="comparison")
-    if kind in table:
-        shown = table[[kind, f"{kind}_lower", f"{kind}_upper"]]
-        shown = shown.set_axis([name, "lower", "upper"], axis=1)
-    cells = shown.map(ratio if about.words.ratio else number)
-    cells.insert(0, "comparison", table["comparison"].to_numpy())
-    return [heading, cells]
-
-
-def _is_a_coefficient(weights: np.ndarray) -> bool:
-    return bool(np.allclose(np.sort(weights), np.append(np.zeros(len(weights) - 1), 1), atol=1e-7))
+    cells = scale.column_texts([row.estimate for row in rows if row.estimate])
+    index = pd.Index([row.label for row in rows], name="effect")
+    heading = f"Effects, with {summary.percent} intervals."
+    if summary.is_selection:
+        heading = (
+            f"Effects averaged over the models, with {summary.percent} intervals. A model without "
+            f"the term counts as {scale.no_effect}."
+        )
+        if any(row.estimate and row.estimate.is_zero for row in rows):
+            heading += " write_summary (--summary) also gives a ruled-out term's effect."
+    return [heading, pd.DataFrame(cells, index, [scale.column, "lower", "upper"])]
 
 
 def sensitivity_blocks(selection: Selection) -> list[Block]:
@@ -103,7 +100,7 @@ def sensitivity_blocks(selection: Selection) -> list[Block]:
     own = np.append(selection.inclusion, selection.spatial_probability)
     table = pd.DataFrame(
         {
-            "as above": list(map(probability, own)),
+            "as above": [probability_cell(selection, value) for value in own],
             "over b": found.by_b.apply(_range),
             "over priors": found.by_model_prior.apply(_range),
         },
@@ -126,12 +123,39 @@ def _range(values: pd.Series) -> str:
     return f"{values.min():.2f} to {values.max():.2f}"
 
 
-def exceedance_blocks(heading: str, regions: pd.DataFrame, level: float = 0.95) -> list[Block]:
-    """`regions` has the column `exceedance`."""
-    order = regions.sort_values(["exceedance", "fitted"], ascending=False)
-    top = order[order["exceedance"] >= _LEAST_CHANCE].head(_SHOWN_REGIONS)
-    if top.empty:
-        return [f"{heading}: none has a probability of {_LEAST_CHANCE} or more."]
-    table = top[["observed", "fitted", "lower", "upper"]].map(number)
-    table["probability above"] = top["exceedance"].map(probability)
-    return [f"{heading}, with {100 * level:g}% intervals:", table]
+def exceedance_blocks(subject: Subject, in_units: bool = False) -> list[Block]:
+    """The regions most surely above the threshold. `in_units` gives rates per 1,000 or the like."""
+    fit, scale, periods = subject.fit, subject.scale, describe(subject.fit).periods
+    if not in_units:  # as the threshold was given
+        scale = replace(scale, per=1, unit="")
+    heading = f"the regions most surely above {scale.threshold_text(fit, subject.threshold)}"
+    table, chances = fit.regions_at(subject.level), subject.latest_exceedance
+    if periods:
+        table = table.xs(periods.labels[-1], level=1)  # type: ignore[assignment]
+        heading += f" in {period_text(periods.labels[-1])}"
+    chances = chances[chances >= _LEAST_CHANCE].head(_SHOWN_REGIONS)
+    if chances.empty:
+        return [subject.opening(f"{heading}: none has a probability of {_LEAST_CHANCE} or more.")]
+    table = (scale.per * table.loc[chances.index, ["observed", "fitted", "lower", "upper"]]).map(
+        number
+    )
+    table["probability above"] = [probability_cell(fit, value) for value in chances]
+    table.index = pd.Index(subject.labels[chances.index], name="region")
+    return [subject.opening(f"{heading}, with {100 * subject.level:g}% intervals:"), table]
+
+
+def models_table(best: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Rows of `models` as text and, if they share many terms, a sentence that lists those once."""
+    listed = list(best["terms"])
+    common = [term for term in listed[0] if all(term in terms for terms in listed)]
+    shared = ""
+    if len(common) > _SPELLED_OUT:
+        shared = f"The shared terms are {', '.join(common)}."
+        listed = [("(shared)", *(t for t in terms if t not in common)) for terms in listed]
+    table = {
+        "probability": best["probability"].map(probability),
+        "Bayes factor": best["bayes_factor"].map(number),
+        "spatial": np.where(best["spatial"], "yes", "no"),
+        "terms": [" + ".join(terms) or "(none)" for terms in listed],
+    }
+    return pd.DataFrame(table).set_axis(pd.RangeIndex(1, len(best) + 1, name="model")), shared

@@ -7,7 +7,7 @@ from scipy.special import logit
 from ...analysis.result import inputs_of
 from ...analysis.selection import SPATIAL, Selection
 from .effects import Effects
-from .labels import listed, some_listed, term_label, term_labels
+from .labels import Labels, listed, some_listed, term_label, term_labels
 from .scales import chance
 from .subject import Subject
 
@@ -21,18 +21,20 @@ _BANDS = (
 
 
 def verdicts(subject: Subject) -> list[str]:
-    selection = subject.result
+    """One passage on the terms that matter, and one on those in doubt."""
+    selection, words = subject.result, subject.words
     assert isinstance(selection, Selection)
-    found = [*_of_terms(selection), *_of_variables(subject.effects)]
-    if always := [
-        term_label(t, subject.words) for t in inputs_of(selection).terms if t.candidate is None
-    ]:
-        found.append(f"Every model includes {listed(always)}.")
-    return found + _of_other_priors(selection, subject.sensitivity)
+    bands, by_prior = _of_terms(selection, words)
+    firm = [*bands[:2], *_of_variables(subject.effects)]
+    if always := [term_label(t, words) for t in inputs_of(selection).terms if t.candidate is None]:
+        firm.append(f"Every model includes {listed(always)}.")
+    doubtful = [*bands[2:], by_prior, _of_other_priors(subject)]
+    return list(filter(None, (" ".join(filter(None, part)) for part in (firm, doubtful))))
 
 
-def _of_terms(selection: Selection) -> list[str]:
-    found, labels, prior = [], term_labels(selection), selection.prior_inclusion
+def _of_terms(selection: Selection, words: Labels) -> tuple[list[str], str]:
+    """A sentence for each band, and one for the terms that the prior decides. Any may be empty."""
+    found, labels, prior = [], term_labels(selection, words), selection.prior_inclusion
     rest = selection.inclusion.sort_values(ascending=False, kind="stable")
     by_prior = [term for term in rest.index if _is_the_priors(rest[term], prior[term])]
     rest = rest.drop(by_prior)
@@ -42,19 +44,14 @@ def _of_terms(selection: Selection) -> list[str]:
             f"{labels[term]} ({chance(value)})" if 0 < least < _STRONG else labels[term]
             for term, value in band.items()
         ]
-        if names:
-            found.append(f"{opening} {some_listed(names, 'term')}.")
-    if by_prior:
-        names = [
-            f"{labels[term]} ({chance(selection.inclusion[term])}, from {chance(prior[term])} "
-            "before the data)"
-            for term in by_prior
-        ]
-        found.append(
-            "The prior on models, more than the data, sets the probability of "
-            f"{some_listed(names, 'term')}."
-        )
-    return found
+        found.append(f"{opening} {some_listed(names, 'term')}." if names else "")
+    names = [
+        f"{labels[term]} ({chance(selection.inclusion[term])}, from {chance(prior[term])} "
+        "before the data)"
+        for term in by_prior
+    ]
+    opening = "The prior on models, more than the data, sets the probability of"
+    return found, f"{opening} {some_listed(names, 'term')}." if names else ""
 
 
 def _is_the_priors(posterior: float, prior: float) -> bool:
@@ -82,23 +79,23 @@ def _of_variables(effects: Effects) -> list[str]:
     return found
 
 
-def _of_other_priors(
-    selection: Selection, tables: tuple[pd.DataFrame, pd.DataFrame | None] | None
-) -> list[str]:
-    """The verdicts that another b, or another prior on models, takes to the other side of 1/2."""
-    if tables is None:
-        return []
-    labels = term_labels(selection) | {SPATIAL: "the spatial effect"}
-    own = [*selection.inclusion, selection.spatial_probability]
-    tried = pd.concat(tables)
+def _of_other_priors(subject: Subject) -> str:
+    """The probabilities that another b, or another prior on models, takes well across 1/2."""
+    selection = subject.result
+    assert isinstance(selection, Selection)
+    if subject.sensitivity is None:
+        return ""
+    labels = term_labels(selection, subject.words) | {SPATIAL: "the spatial effect"}
+    tried = pd.concat(subject.sensitivity)
+    values = np.vstack([tried, [*selection.inclusion, selection.spatial_probability]])
     names = [
-        f"{labels[term]} ({chance(min(value, least))} to {chance(max(value, most))})"
-        for term, value, least, most in zip(tried, own, tried.min(), tried.max(), strict=True)
-        if (value >= _FOR and least < 0.5) or (value < _AGAINST and most > 0.5)
+        f"{labels[term]} ({chance(least)} to {chance(most)})"
+        for term, least, most in zip(tried, values.min(axis=0), values.max(axis=0), strict=True)
+        if least < 0.5 < most and most - least >= _FOR - 0.5
     ]
     if not names:
-        return []
-    return [
-        "Under other priors, the probability moves to the other side of 1/2 for "
-        f"{some_listed(names, 'term')}: see the sensitivity below."
-    ]
+        return ""
+    return (
+        "The answer depends on the prior: under other priors, the probability moves to the other "
+        f"side of 1/2 for {some_listed(names, 'term')}."
+    )

@@ -1,7 +1,8 @@
-"""The text of --model-prior, as what `select` takes."""
+"""The texts of flags, as the values that the functions take."""
 
 import json
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ..errors import InputError, quoted
@@ -10,6 +11,45 @@ _FORMS = (
     'Write a name (uniform), an expected number of terms (2), "a=0.2,log(b)=0.7", or JSON: '
     '{"a": 0.2, "log(b)": 0.7}.'
 )
+
+
+def parse_suppressed(text: str | None) -> tuple[int, int] | None:
+    """1,9 or 1-9. `fit` and `select` check the range itself."""
+    if text is None:
+        return None
+    if not (found := re.fullmatch(r"\(?(\d+) *(?:[,:–-]|to| ) *(\d+)\)?", text.strip())):
+        raise InputError(
+            f"--suppressed takes the least and the largest count that may be hidden, not '{text}'. "
+            "Write 1,9 if counts from 1 to 9 are hidden, or 0,0 if the marks stand for zeros."
+        )
+    return int(found[1]), int(found[2])
+
+
+def parse_breaks(text: str | None) -> list[float] | None:
+    try:
+        return None if text is None else [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--breaks takes numbers such as 5,10,20, not '{text}'.") from None
+
+
+def parse_by_column(flag: str, texts: Sequence[str]) -> dict[str, Any] | None:
+    """Each text is column=value, or a JSON object of several."""
+    pairs: list[tuple[str, Any]] = []
+    for text in texts:
+        name, _, value = text.partition("=")
+        if text.lstrip().startswith("{"):
+            try:
+                pairs += json.loads(text).items()
+            except (json.JSONDecodeError, RecursionError):
+                raise InputError(f"{flag} {text} is not valid JSON.") from None
+        elif name.strip() and value.strip():
+            pairs.append((name.strip(), value.strip()))
+        else:
+            raise InputError(f"{flag} takes a column, = and its {flag[2:]}, not '{text}'.")
+    names = [name for name, _ in pairs]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"{flag} names {quoted(repeated)} more than once.")
+    return dict(pairs) or None
 
 
 def parse_model_prior(text: str) -> Any:

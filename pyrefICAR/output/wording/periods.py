@@ -1,0 +1,126 @@
+"""How the response moved over the periods and where, and how the groups differ."""
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit
+from ...analysis.result import describe, inputs_of
+from ...errors import count
+from ...files.ids import id_text
+from ..printing import Block, number
+from .labels import Labels, listed, period_text
+from .scales import EffectScale, RegionScale, aligned_texts, chance_cell, interval_texts
+from .subject import Subject
+
+_SURE = 0.95
+_NAMED, _SHOWN_REGIONS, _SHOWN_GROUPS = 3, 5, 10
+
+
+def of_trend(subject: Subject) -> list[str]:
+    """The observed overall value from the first period to the last, and the model's level."""
+    if subject.change is None:
+        return []
+    fit, scale, about = subject.fit, subject.scale, describe(subject.fit)
+    periods, (raw, levels) = [*map(period_text, about.periods.labels)], _trend(fit, scale, 0.95)
+    ends = interval_texts(raw[0], *sorted(raw[[0, -1]]))  # with digits that tell the two apart
+    first, last = ends[0], ends[2 if raw[-1] >= raw[0] else 1]
+    what = f"overall {scale.noun}" if scale.events else f"mean of {scale.noun}"
+    unit = f" {scale.unit}" * bool(scale.unit)
+    text = f"The observed {what} went from {first}{unit} in {periods[0]} to {last} in {periods[-1]}"
+    turns = [
+        f"a {word} of {number(raw[at], 3)} in {periods[at]}"
+        for word, at in (("peak", np.argmax(raw)), ("low", np.argmin(raw)))
+        if 0 < at < len(raw) - 1
+    ]
+    text += f", with {listed(turns)}." if turns else "."
+    start, end = ("{} ({} to {})".format(*interval_texts(*levels[at])) for at in (0, -1))
+    held = ", with its covariates held at their means," if about.columns else ""
+    return [f"{text} A typical region{held} went from {start} to {end}."]
+
+
+def of_change(subject: Subject) -> list[str]:
+    """Where it surely rose or fell from the first period to the last, and where most."""
+    if subject.change is None:
+        return []
+    change, labels = subject.change.dropna(subset="mean"), describe(subject.fit).periods.labels
+    span = f"from {period_text(labels[0])} to {period_text(labels[-1])}"
+    if change.empty:
+        return [f"No region has a row in both periods, so its change {span} is not given."]
+    scale = EffectScale.of(subject.result, subject.words)
+    rose = change[change["positive"] >= _SURE].sort_values("mean", ascending=False)
+    fell = change[change["positive"] <= 1 - _SURE].sort_values("mean")
+    rises, falls = (f"{len(moved):,}" if len(moved) else "none" for moved in (rose, fell))
+    text = subject.opening(
+        f"{subject.scale.subject} rose {span} in {rises} of {count(len(change), 'region')}, and "
+        f"fell in {falls}, each with probability {_SURE} or more."
+    )
+    for verb, moved in (("rose", rose), ("fell", fell)):
+        if len(moved):
+            first, *others = subject.labels[moved.index[:_NAMED]]
+            size = "{} ({} to {})".format(*scale.texts(moved.iloc[0][["mean", "lower", "upper"]]))
+            text += f" It {verb} {'most ' * bool(others)}in {first}, with {scale.phrase} {size}"
+            text += f", and then in {listed(others)}." if others else "."
+    return [text]
+
+
+def period_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
+    """Each period's observed value and level, for the terminal."""
+    about, scale = describe(fit), RegionScale.of(fit, words)
+    if about.periods is None or len(about.periods.labels) < 2:
+        return []
+    raw, levels = _trend(fit, scale, level)
+    cells = aligned_texts(np.vstack([levels, np.repeat(raw, 3).reshape(-1, 3)]))
+    rows = [[own[0], *fitted] for fitted, own in zip(cells, cells[len(raw) :], strict=False)]
+    index = pd.Index(map(period_text, about.periods.labels), name=words.name(about.periods.name))
+    held = " with the covariates at their means" if about.columns else ""
+    unit = f", in {scale.unit}" * bool(scale.unit)
+    return [
+        f"The {scale.noun} by period{unit}: observed overall, and a typical region's level{held}, "
+        f"with its {100 * level:g}% interval.",
+        pd.DataFrame(rows, index, ["observed", "level", "lower", "upper"]),
+    ]
+
+
+def change_blocks(subject: Subject) -> list[Block]:
+    """The regions that moved most in each direction, for the terminal."""
+    if subject.change is None:
+        return []
+    change = subject.change.dropna(subset="mean").sort_values("mean", ascending=False)
+    if len(change) > 2 * _SHOWN_REGIONS:
+        change = pd.concat([change.head(_SHOWN_REGIONS), change.tail(_SHOWN_REGIONS)])
+    table = _sizes(change, "mean", EffectScale.of(subject.result, subject.words))
+    table["probability of a rise"] = change["positive"].map(chance_cell)
+    table.index = pd.Index(subject.labels[change.index], name="region")
+    if table.empty:
+        return [*of_change(subject)]
+    return [f"{of_change(subject)[0]} The highest and the lowest changes:", table]
+
+
+def group_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
+    """The groups' effects, or the extreme ones. With periods, they are those of the last."""
+    about = describe(fit)
+    if about.groups is None:
+        return []
+    groups, name = fit.groups_at(level), words.name(about.groups.name)
+    heading = f"The effects of {name}"
+    if groups.index.nlevels > 1:
+        groups = groups.xs(about.periods.labels[-1], level=1)  # type: ignore[assignment]
+        heading += f" in {period_text(about.periods.labels[-1])}"
+    heading += f", against a typical group, with {100 * level:g}% intervals"
+    groups, ends = groups.sort_values("effect", ascending=False), _SHOWN_GROUPS // 2
+    if len(groups) > _SHOWN_GROUPS:
+        heading += f" (the {ends} highest and lowest of {len(groups):,})"
+        groups = pd.concat([groups.head(ends), groups.tail(ends)])
+    table = _sizes(groups, "effect", EffectScale.of(fit, words))
+    return [f"{heading}:", table.set_axis(pd.Index(map(id_text, groups.index), name=name))]
+
+
+def _trend(fit: Fit, scale: RegionScale, level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The observed values (periods,), and the levels with their limits (periods, 3)."""
+    levels = fit.periods_at(level)[["level", "lower", "upper"]].to_numpy()
+    return scale.per * np.asarray(inputs_of(fit).by_period), scale.per * levels
+
+
+def _sizes(table: pd.DataFrame, estimate: str, scale: EffectScale) -> pd.DataFrame:
+    cells = scale.column_texts(table[[estimate, "lower", "upper"]])
+    return pd.DataFrame(cells, table.index, [scale.column, "lower", "upper"])

@@ -1,0 +1,168 @@
+"""The table for a paper with a column for each of several models."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit
+from ...analysis.result import describe
+from ...analysis.selection import Selection
+from ...errors import InputError, notify
+from .labels import listed
+from .methods import in_brief
+from .scales import probability_cell
+from .summary import MARK, Row, Summary
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    """It has the members of a `Summary`. In its texts, a cell may have several lines."""
+
+    summaries: dict[str, Summary]  # by each model's name
+
+    def title(self) -> str:
+        titles = {summary.title() for summary in self.summaries.values()}
+        return titles.pop() if len(titles) == 1 else "Associations in several models"
+
+    def texts(self) -> pd.DataFrame:
+        cells, columns = self._cells(), []
+        for name in self.summaries:
+            columns.append([cells.get((name, label), "") for label in self._labels])
+        rows = [list(row) for row in zip(self._labels, *columns, strict=True)]
+        for label, values in self._facts().items():
+            rows.append([label, *(text for text, _ in values)])
+        headings = [f"{name}\n{s.effects.scale.heading}" for name, s in self.summaries.items()]
+        return pd.DataFrame(rows, columns=["Term", *(self.summaries if self._scale else headings)])
+
+    @property
+    def n_facts(self) -> int:
+        """How many of the last rows describe the models, below a rule."""
+        return len(self._facts())
+
+    def numbers(self) -> pd.DataFrame:
+        facts, tables = self._facts(), []
+        for j, (name, summary) in enumerate(self.summaries.items()):
+            table = summary.numbers()
+            table = table[: len(table) - summary.is_selection].set_index("Term")
+            own = {label: values[j][1] for label, values in facts.items()}
+            below = pd.Series(own, dtype=object, name=summary.effects.scale.heading).to_frame()
+            tables.append(pd.concat([table, below]).add_prefix(f"{name}: "))
+        order = [label + end for label in self._labels for end in ("", ", if included")]
+        joined = pd.concat(tables, axis=1)
+        joined = joined.loc[[label for label in [*order, *facts] if label in joined.index]]
+        return joined.reset_index(names="Term")
+
+    def notes(self) -> list[str]:
+        summaries = self.summaries.values()
+        opening = f"A cell holds the {self._scale or 'effect'}, with its interval in parentheses"
+        if any(summary.is_selection for summary in summaries):
+            opening += " and, for a selection, the term's inclusion probability in square brackets"
+        notes = [f"{opening}.", *(note for each in summaries for note in each.reading_notes())]
+        if self._scores is not None:
+            notes.append(
+                "A leave-one-out score adds up the log density of each response, predicted from "
+                "all the others; higher is better."
+            )
+        return list(dict.fromkeys(notes)) + self._model_notes()
+
+    @cached_property
+    def _scale(self) -> str:
+        """What all the models' effects are; empty if they differ."""
+        first, *others = {summary.effects.scale.column for summary in self.summaries.values()}
+        return "" if others else first
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        """The rows of all the models. A variable's rows stay together, and interactions go last."""
+        groups: dict[str, dict[str, None]] = {}
+        variables = {name for each in self.summaries.values() for name in each.effects.by_variable}
+        rows = [row for summary in self.summaries.values() for row in summary.rows]
+        for row in sorted(rows, key=lambda row: row.of not in variables):
+            groups.setdefault(row.of, {})[row.label] = None
+        return list(dict.fromkeys(label for labels in groups.values() for label in labels))
+
+    def _cells(self) -> dict[tuple[str, str], str]:
+        """By model and row. Models on one scale share their decimals."""
+        cells = {}
+        for name, summary in self.summaries.items():
+            scale = summary.effects.scale
+            alike = [each for each in self.summaries.values() if each.effects.scale == scale]
+            shown = [row.shown for each in alike for row in each.rows if row.shown]
+            texts = dict(zip(shown, scale.column_texts(shown), strict=True))
+            for row in summary.rows:
+                cells[name, row.label] = _cell(summary, row, texts[row.shown] if row.shown else [])
+        return cells
+
+    def _facts(self) -> dict[str, list[tuple[str, object]]]:
+        """By row and model: the text, and the value for a spreadsheet."""
+        each = [_facts_of(summary) for summary in self.summaries.values()]
+        labels = dict.fromkeys(label for facts in each for label in facts)
+        order = sorted(labels, key=lambda label: label in ("Regions", "Periods", "Observations"))
+        table = {label: [facts.get(label, ("", np.nan)) for facts in each] for label in order}
+        if (scores := self._scores) is not None:
+            for label, column in (
+                ("Leave-one-out score", "score"),
+                ("Difference from the best", "difference"),
+                ("Its standard error", "difference_se"),
+            ):
+                table[label] = [(f"{value:z,.1f}", value) for value in scores[column]]
+        return table
+
+    @cached_property
+    def _scores(self) -> pd.DataFrame | None:
+        """`compare`'s table, if the models are fits of the same data."""
+        results = {name: summary.effects.result for name, summary in self.summaries.items()}
+        fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
+        if len(fits) < max(len(results), 2):
+            return None
+        from ... import compare
+
+        try:
+            return compare(fits).loc[list(fits)]
+        except InputError as error:
+            if self._scale:  # otherwise nobody would expect them
+                notify(f"The table has no leave-one-out scores. {error}")
+            return None
+
+    def _model_notes(self) -> list[str]:
+        """A sentence that holds for only some of the models names them."""
+        owners: dict[str, list[str]] = {}
+        for name, summary in self.summaries.items():
+            effects = summary.effects
+            for sentence in in_brief(effects.result, effects.labels, beside_others=True):
+                owners.setdefault(sentence, []).append(name)
+        groups: dict[str, list[str]] = {"": []}
+        for sentence, names in owners.items():
+            opening = "" if len(names) == len(self.summaries) else f"{listed(names)}:"
+            groups.setdefault(opening, []).append(sentence)
+        return [" ".join([opening, *said]).strip() for opening, said in groups.items() if said]
+
+
+def _cell(summary: Summary, row: Row, texts: list[str]) -> str:
+    lines = (
+        [MARK * bool(row.if_included) + texts[0], f"({texts[1]} to {texts[2]})"] if texts else []
+    )
+    if summary.is_selection and not np.isnan(row.inclusion):
+        inclusion = probability_cell(summary.effects.result, row.inclusion, 3)
+        lines.append(f"[{'always' if row.is_forced else inclusion}]")
+    return "\n".join(lines)
+
+
+def _facts_of(summary: Summary) -> dict[str, tuple[str, object]]:
+    result, labels = summary.effects.result, summary.effects.labels
+    about, facts = describe(result), dict[str, tuple[str, object]]()
+    if isinstance(result, Selection):
+        chance = result.spatial_probability
+        facts["Spatial effect"] = f"[{probability_cell(result, chance, 3)}]", chance
+    else:
+        facts["Spatial effect"] = ("yes", "yes") if result.settings["spatial"] else ("no", "no")
+    if about.groups:
+        facts[f"Random effect of {labels.name(about.groups.name)}"] = "yes", "yes"
+    sizes = {"Regions": result.n_regions}
+    if about.periods:
+        sizes["Periods"] = len(about.periods.labels)
+    if about.periods or result.n_missing:
+        sizes["Observations"] = len(summary.effects.inputs.design)
+    return facts | {label: (f"{size:,}", size) for label, size in sizes.items()}

@@ -11,6 +11,7 @@ from .version import __version__
 TYPE_CHECKING = False  # importing `typing` takes long enough for Ctrl-C to land in it
 
 _HOMES = {
+    "analysis.compare": "compare",
     "analysis.draws": "Draws",
     "analysis.fit": "fit",
     "analysis.fit_result": "Fit",
@@ -27,6 +28,7 @@ _HOMES = {
     "output.exports.maps": "write_map",
     "output.exports.summary": "write_summary",
     "output.report.page": "write_report",
+    "problem.strata": "expected_counts",
     "ref_icar.analysis": "ref_analysis shape_H",
     "ref_icar.probs": "probs_icar",
     "ref_icar.sampling": "ref_MCMC ref_plot ref_summary reg_summary",
@@ -35,6 +37,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from . import datasets as datasets
     from . import plots
+    from .analysis.compare import compare
     from .analysis.draws import Draws
     from .analysis.fit import fit
     from .analysis.fit_result import Fit
@@ -51,6 +54,7 @@ if TYPE_CHECKING:
     from .output.exports.maps import write_map
     from .output.exports.summary import write_summary
     from .output.report.page import write_report
+    from .problem.strata import expected_counts
     from .ref_icar.analysis import ref_analysis, shape_H
     from .ref_icar.probs import probs_icar
     from .ref_icar.sampling import ref_MCMC, ref_plot, ref_summary, reg_summary
@@ -80,6 +84,8 @@ __all__ = [
     "Selection",
     "Selections",
     "__version__",
+    "compare",
+    "expected_counts",
     "fit",
     "log_prior",
     "plots",

@@ -1,59 +1,98 @@
 """`fit`: the posterior of one model."""
 
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
+from ..core.runner import Runner
 from ..core.spectral.solvers import SOLVERS
 from ..errors import check_choice, collect_notices
-from ..problem.problem import Problem, Source
-from ..problem.refusals import check_accuracy, numerical_failures
-from ..responses.options import Options
+from ..problem.problem import Problem
+from ..problem.refusals import numerical_failures
 from .engine import Engine
 from .fit_result import Fit
+from .keywords import read_source, with_shared_keywords
 from .progress import make_runner
 
 
+@with_shared_keywords
 def fit(
     formula: str,
     data: Any,
     graph: Any = None,
     *,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
+    period: str | None = None,
     family: str = "gaussian",
     exposure: Any = None,
     trials: Any = None,
     standard_errors: Any = None,
     precision: Any = None,
-    spatial: bool = True,
-    solver: str = "auto",
+    suppressed: tuple[int, int] | None = None,
+    strata: str | Sequence[str] | None = None,
+    subset: Any = None,
+    absent: str | None = None,
     intersect: bool = False,
     match: str = "id",
+    spatial: bool = True,
+    solver: str = "auto",
+    executor: Executor | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Fit one model, X beta + phi + error, with no prior to tune and no Markov chain.
+    """Fit one model, with no prior to tune and no Markov chain.
 
-    Regions whose response is missing stay in the graph and are predicted. `spatial=False`
-    leaves phi out. The other arguments are those of `select`.
+    The model is eta = X beta + phi + epsilon, in which phi is an intrinsic conditional
+    autoregression (ICAR) on the graph and epsilon is independent. Regions whose response is
+    missing stay in the graph and are predicted.
+
+    Parameters
+    ----------
+    formula : str
+        As in R, such as ``"log(income) ~ poverty + factor(kind)"``. One term ``(1 | state)`` gives
+        groups of regions an effect of their own.
+    {data}
+    spatial : bool
+        False leaves phi out.
+    {work}
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If the input cannot be analysed. The message gives the cause and a remedy.
+    NumericalError
+        If the result would not be accurate enough to report.
+
+    Examples
+    --------
+    >>> from pyrefICAR import datasets
+    >>> result = icar.fit(
+    ...     "CRIME ~ HOVAL + INC", datasets.COLUMBUS_TABLE, datasets.COLUMBUS_GRAPH, id="POLYID"
+    ... )
+    >>> result.summary().index.tolist()
+    ['Intercept', 'HOVAL', 'INC', 'sigma2', 'tau']
     """
+    arguments = dict(locals())
     check_choice("solver", solver, SOLVERS)
-    options = Options.of(
-        family,
-        exposure=exposure,
-        trials=trials,
-        standard_errors=standard_errors,
-        precision=precision,
-    )
+    runner = make_runner(progress, executor)
     with collect_notices() as notices:
-        problem = Source.read(data, graph, id, intersect, match, options).read_problem(formula)
-    return fit_problem(problem, solver, spatial, progress, tuple(notices))
+        problem = read_source(arguments).read_problem(formula)
+        result = fit_problem(problem, solver, bool(spatial), progress, runner)
+    return replace(result, notices=tuple(notices))
 
 
 def fit_problem(
-    problem: Problem, solver: str, spatial: bool, progress: bool, earlier: tuple[str, ...]
+    problem: Problem, solver: str, spatial: bool, progress: bool, runner: Runner | None = None
 ) -> Fit:
-    """`earlier` holds the notices that were already given about the problem."""
+    """The fit keeps the notices that arise here. Its later work runs on local threads."""
     with collect_notices() as notices, numerical_failures():
         engine = Engine.of(problem.layout, solver)
-        model, error = engine.model_fit(problem, bool(spatial), make_runner(progress))
-        check_accuracy(error, problem.response)
-    settings = {"solver": engine.solver.name, "spatial": bool(spatial), **problem.settings}
-    return Fit(problem, settings, progress, (*earlier, *notices), error, model)
+        engine.check_settings(solver)
+        model, error = engine.model_fit(problem, spatial, runner or make_runner(progress))
+        engine.check_accuracy(error, problem)
+    settings = {"solver": engine.solver_name, "spatial": spatial, **problem.settings}
+    return Fit(problem, settings, progress, tuple(notices), error, model)

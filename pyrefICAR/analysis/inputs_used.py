@@ -12,6 +12,8 @@ from ..problem.problem import Problem
 
 @dataclass(frozen=True, eq=False)
 class Term:
+    """One term of the formula."""
+
     candidate: str | None  # its name in `Selection.inclusion`; None if it is in every model
     parts: list[Node]  # what an interaction multiplies
     variables: list[str]  # the table's columns that it uses
@@ -20,13 +22,17 @@ class Term:
 
 @dataclass(frozen=True)
 class Inputs:
-    table: pd.DataFrame  # joined to the graph, by id, without polygons
+    """The table, the response's names and averages, and the terms of one result."""
+
+    table: pd.DataFrame  # joined to the graph, by row, without polygons
     events: str  # the response's name; of cbind(successes, failures), the first
     size: str | None  # the name of the exposure, trials, errors or precision
     overall: float  # all the events over all the exposure or trials, or else the mean response
+    by_period: Floats | None  # the same within each period
+    weights: Floats  # by row, in those averages
     terms: list[Term]
     offsets: tuple[str, ...]  # those that are part of eta, unlike an exposure
-    # These are for the observed regions alone.
+    # These are for the observed rows alone.
     design: Floats
     numbers: dict[str, Floats]  # the columns of numbers that the terms use
     levels: dict[str, np.ndarray]  # the other columns that they use, as text
@@ -34,7 +40,7 @@ class Inputs:
     @classmethod
     def of(cls, problem: Problem) -> "Inputs":
         design, response, layout = problem.design, problem.response, problem.layout
-        table, recipe, seen = problem.table, design.recipe, layout.observed[layout.kept]
+        table, recipe, seen = problem.table, design.recipe, layout.observed_in_design
         assert table is not None, "results come from formulas and tables"
         assert recipe is not None
         terms, start = [], 0
@@ -54,5 +60,10 @@ class Inputs:
                 levels[name] = np.array([str(level) for level in value.levels])[value.data[seen]]
         events, size = response.names_in_words(table)
         offsets = () if response.offset_is_exposure else response.offsets
+        by_period = None
+        if layout.periods is not None:
+            places = range(len(layout.periods.labels))
+            by_period = np.array([response.overall(layout.period == t) for t in places])
+        averages = response.overall(), by_period, response.weights()
         matrix = design.matrix[seen]
-        return cls(table, events, size, response.overall(), terms, offsets, matrix, numbers, levels)
+        return cls(table, events, size, *averages, terms, offsets, matrix, numbers, levels)

@@ -1,4 +1,4 @@
-"""A selection's settings: checked, settled, and carried out."""
+"""A selection's settings: checked, resolved, and carried out."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,14 +11,12 @@ from ..core.runner import Runner
 from ..core.spectral.solvers import SOLVERS
 from ..errors import InputError, check_choice, notify, quoted
 from ..problem.problem import Problem
-from ..problem.refusals import check_accuracy, generator, training_fraction
+from ..problem.refusals import generator, training_fraction
 from .engine import Engine
 from .model_prior import ModelPrior
 from .selection import Selection
 
 SEARCHES = ("auto", "all", "mcmc")
-ALL_UP_TO = 25  # candidates that search="auto" lists in full
-_LATENT_UP_TO = 18  # each model of counts or known errors needs a double integral
 _WIDE_TERM = 5  # columns
 _LARGE_ERROR = 0.01
 _MOST_LISTED = 32
@@ -49,13 +47,15 @@ class Plan:
         return training_fraction(self.b, problem.layout.n, len(problem.design.names) + 1)
 
     def resolved(self, problem: Problem) -> "Plan":
-        """Settle the search, and refuse work that could not finish."""
+        """With the search, solver and seed decided. Work that could not finish is refused."""
+        engine = Engine.kind_for(problem.layout)
+        engine.check_settings(self.solver, self.prior)
         self.fraction(problem)
         ModelPrior.of(self.model_prior, problem.design)
         if self.b is None:
             _notice_wide_terms(problem)
         k, search, seed = len(problem.design.candidates), self.search, self.seed
-        most = _LATENT_UP_TO if problem.layout.model == "latent" else ALL_UP_TO
+        most = engine.most_listed
         if search == "auto" and k > most:
             search = "mcmc"
             notify(
@@ -81,10 +81,11 @@ class Plan:
     def run(
         self, problem: Problem, engine: Engine, runner: Runner, first: Integrand | None = None
     ) -> Selection:
+        """Weigh the models. `first` is from `Engine.head_starts`."""
         b, prior = self.fraction(problem), ModelPrior.of(self.model_prior, problem.design)
         models = engine.model_set(problem, b, self.prior, runner, first)
         outcome, models = models.weigh(prior.space, b, self.search, self.seed, runner)
-        check_accuracy(outcome.error, problem.response)
+        engine.check_accuracy(outcome.error, problem)
         if outcome.disagreement is not None and outcome.disagreement.any():
             names = np.array([*problem.design.candidates, "the spatial effect"])
             notify(
@@ -103,7 +104,7 @@ class Plan:
             "b": b,
             "always": tuple(problem.design.always),
             "prior": self.prior,
-            "solver": engine.solver.name,
+            "solver": engine.solver_name,
             "search": self.search,
             "seed": int(self.seed) if isinstance(self.seed, int | np.integer) else None,
             "model_prior": prior.setting,

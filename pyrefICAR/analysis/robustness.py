@@ -6,15 +6,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import NumericalError
+from .engine import Engine
 from .records import plain
-from .result import describe
+from .result import problem_of
 
 if TYPE_CHECKING:
     from .selection import Selection
-
-# Every model is weighed again for each of about eight other settings.
-_MOST_CANDIDATES = 16
-_MOST_IF_LATENT = 12
 
 
 @dataclass(frozen=True)
@@ -27,8 +24,8 @@ class Robustness:
 
     @classmethod
     def of(cls, selection: "Selection") -> "Robustness":
-        latent = describe(selection).model != "gaussian"
-        most = _MOST_IF_LATENT if latent else _MOST_CANDIDATES
+        # Every model is weighed again for each of about eight other settings.
+        most = Engine.kind_for(problem_of(selection).layout).most_for_sensitivity
         if selection.settings["search"] == "mcmc":
             return cls._without("each setting would need a search of its own")
         if len(selection.inclusion) > most:

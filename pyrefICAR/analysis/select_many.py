@@ -1,45 +1,47 @@
 """`select_many`: one set of candidates and one graph, for many responses."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from math import ceil
 from typing import Any
 
-import numpy as np
-
-from ..core.marginal.integrand import Integrand
 from ..core.runner import SERIAL, Runner, cores
 from ..errors import InputError, NumericalError, collect_notices, notify, quoted
-from ..problem.layout import Layout
-from ..problem.problem import Problem, Source
+from ..problem.problem import Problem
 from ..problem.refusals import numerical_failures
-from ..responses.options import Options
 from ..responses.response import Response
 from .engine import Engine
+from .keywords import read_source, with_shared_keywords
 from .plan import Plan
 from .progress import make_runner
 from .selection import Selection
 from .selections import Selections
 
-_BATCH = 13  # responses that share one set of factorisations and one Ritz space
-_LATENT_BATCH = 1  # each has factorisations of its own
-_THREADS_UP_TO = 50_000  # regions; past that, one batch uses the cores and the memory
+_THREADS_UP_TO = 50_000  # rows; past that, one batch uses the cores and the memory
 
 
+@with_shared_keywords
 def select_many(
     responses: Iterable[str],
     covariates: str,
     data: Any,
     graph: Any = None,
     *,
-    id: str | None = None,
+    id: str | Sequence[str] | None = None,
+    period: str | None = None,
     family: str = "gaussian",
     exposure: Any = None,
     trials: Any = None,
     standard_errors: Any = None,
     precision: Any = None,
+    suppressed: tuple[int, int] | None = None,
+    strata: str | Sequence[str] | None = None,
+    subset: Any = None,
+    absent: str | None = None,
+    intersect: bool = False,
+    match: str = "id",
     always: str | Iterable[str] = (),
     b: float | None = None,
     prior: str = "trace",
@@ -47,32 +49,52 @@ def select_many(
     solver: str = "auto",
     search: str = "auto",
     seed: int | None = None,
-    intersect: bool = False,
-    match: str = "id",
     executor: Executor | None = None,
     progress: bool = True,
 ) -> Selections:
     """`select` for each response, sharing the work that depends on the graph alone.
 
-    `responses` are column names or expressions; `covariates` is a formula's right-hand side.
-    `exposure` and its three fellows may be a mapping, which gives each response its own.
-    A response that cannot be analysed goes to `failures` with a notice; the rest are kept.
+    `exposure`, `trials`, `standard_errors` and `precision` may be a dict, which gives each
+    response its own. A response that cannot be analysed goes to the result's `failures` with a
+    notice, and the rest are kept.
+
+    Parameters
+    ----------
+    responses : list of str
+        Columns, or expressions of columns.
+    covariates : str
+        The right side of a formula, such as ``"a + b + (1 | state)"``.
+    {data}
+    {selection}
+    {work}
+
+    Returns
+    -------
+    Selections
+        A mapping from each response to its `Selection`.
+
+    Examples
+    --------
+    >>> from pyrefICAR import datasets
+    >>> results = icar.select_many(
+    ...     ["CRIME", "log(HOVAL)"],
+    ...     "INC + OPEN",
+    ...     datasets.COLUMBUS_TABLE,
+    ...     datasets.COLUMBUS_GRAPH,
+    ...     id="POLYID",
+    ... )
+    >>> results.inclusion.shape
+    (2, 2)
     """
+    arguments = dict(locals())
     plan = Plan(b, prior, model_prior, solver, search, seed, progress)
     runner = make_runner(progress, executor)
-    options = Options.of(
-        family,
-        exposure=exposure,
-        trials=trials,
-        standard_errors=standard_errors,
-        precision=precision,
-    )
     names = _checked_names(responses, covariates)
     terms = covariates.strip().removeprefix("~").strip()
     always = always if isinstance(always, str) or not isinstance(always, Iterable) else list(always)
     failures: dict[str, str] = {}
     with collect_notices() as shared:
-        source = Source.read(data, graph, id, intersect, match, options)
+        source = read_source(arguments)
     by_layout: dict[bytes, list[tuple[Response, list[str]]]] = {}
     for name in names:
         with _failing_alone(name, failures), collect_notices(forward=False) as about_response:
@@ -83,7 +105,7 @@ def select_many(
 
     batches, readable = [], [name for name in names if name not in failures]
     for group in by_layout.values():
-        layout, jobs = Layout.of(source.joined.graph, group[0][0]), []
+        layout, jobs = source.layout(group[0][0], terms), []
         try:
             with collect_notices() as about_design:
                 design = source.design(terms, readable, always, layout)
@@ -100,7 +122,7 @@ def select_many(
                     _Job(problem, resolved, (*shared, *about_design, *about_response, *own))
                 )
         if jobs:
-            most = _LATENT_BATCH if layout.model == "latent" else _BATCH
+            most = Engine.kind_for(layout).batch
             engine = Engine.of(layout, jobs[0].plan.solver) if len(jobs) > most else None
             size = ceil(len(jobs) / ceil(len(jobs) / most))
             batches += [_Batch(engine, jobs[i : i + size]) for i in range(0, len(jobs), size)]
@@ -124,6 +146,8 @@ def select_many(
 
 @dataclass(frozen=True)
 class _Job:
+    """One response's selection, with the notices that reading it gave."""
+
     problem: Problem
     plan: Plan
     notices: tuple[str, ...]
@@ -144,27 +168,20 @@ def _run(batches: list[_Batch], runner: Runner) -> Iterable[_Done]:
     for batch in batches:
         if batch.engine:
             batch.engine.prepare(runner)
-    small = all(batch.jobs[0].problem.network.size <= _THREADS_UP_TO for batch in batches)
+    small = all(len(batch.jobs[0].problem.layout.rows) <= _THREADS_UP_TO for batch in batches)
     return runner.map(_run_batch, batches, "Responses", cores() if small else 1)
 
 
 def _run_batch(batch: _Batch) -> _Done:
     first = batch.jobs[0]
     engine = batch.engine or Engine.of(first.problem.layout, first.plan.solver)
-    covariates = first.problem.data.columns[:, :-1]
-    responses = [job.problem.data.columns[:, -1] for job in batch.jobs]
-    joint, width = None, covariates.shape[1]
+    head_start = engine.head_starts([job.problem for job in batch.jobs])
     results: dict[str, Selection] = {}
     failures: dict[str, str] = {}
-    for column, job in enumerate(batch.jobs, width):
-        problem, name, own = job.problem, job.problem.response.name, None
+    for place, job in enumerate(batch.jobs):
+        name = job.problem.response.name
         with _failing_alone(name, failures), collect_notices(forward=False) as notices:
-            if problem.layout.model == "gaussian":
-                joint = joint or Integrand(
-                    engine.solver.spectrum(np.column_stack([covariates, *responses]), SERIAL)
-                )
-                own = joint.take(np.append(np.arange(width), column))
-            result = job.plan.run(problem, engine, SERIAL, own)
+            result = job.plan.run(job.problem, engine, SERIAL, head_start(place))
             results[name] = replace(result, notices=(*job.notices, *notices))
     return results, failures
 

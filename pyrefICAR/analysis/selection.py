@@ -1,8 +1,8 @@
 """What a selection found."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -11,14 +11,14 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats
 from ..core.distributions.averaging import average, leading
-from ..core.interface import ModelSet
+from ..core.interface import ModelFit, ModelSet
 from ..core.subsets.models import Models, Outcome
-from ..errors import InputError, notify, quoted
-from ..problem.refusals import check_accuracy, check_level, numerical_failures, training_fraction
+from ..errors import InputError, collect_notices, notify, quoted
+from ..problem.refusals import check_level, numerical_failures, training_fraction
 from .checks.table import check_records, run_checks
-from .engine import deletions_among
+from .engine import Engine
 from .fit import fit_problem
-from .fit_result import Fit
+from .fit_result import Fit, model_of
 from .model_prior import ModelPrior, usual_priors
 from .progress import make_runner
 from .records import plain, records
@@ -31,7 +31,17 @@ _WORTH_A_NOTICE = 1e-3  # of the probability, left out of an average
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selection(Result):
-    """Made by `select`."""
+    """What `select` found: which terms matter, and whether a spatial effect does.
+
+    Print it for a short report. Start with `inclusion`, `spatial_probability` and `effects()`,
+    and take `fit()` for the regions of the best model. It also has `notices` and
+    `numerical_error`, as `Fit` does.
+
+    Examples
+    --------
+    >>> selection.inclusion.index[selection.inclusion > 0.5].tolist()
+    ['HOVAL', 'INC']
+    """
 
     _models: ModelSet
     _outcome: Outcome
@@ -39,53 +49,129 @@ class Selection(Result):
 
     @property
     def inclusion(self) -> pd.Series:
-        """Each candidate term's posterior probability of being in the model."""
+        """Each candidate term's posterior probability of being in the model, as a Series by term.
+
+        Examples
+        --------
+        >>> bool(selection.inclusion["INC"] > 0.9)
+        True
+        """
         return self._by_term(self._outcome.probabilities[:-1], "inclusion")
 
     @property
     def prior_inclusion(self) -> pd.Series:
-        """The same before the data: by default 1/2, unless there are interactions."""
+        """`inclusion` before the data: by default 1/2, unless there are interactions.
+
+        Examples
+        --------
+        >>> selection.prior_inclusion.round(2).tolist()
+        [0.5, 0.5, 0.5]
+        """
         return self._by_term(self._prior.space.prior_inclusion(), "prior_inclusion")
 
     @property
     def monte_carlo_error(self) -> pd.Series:
-        """The standard error of `inclusion`; 0 when all models were listed."""
+        """The standard error of `inclusion` after a search; 0 when all models were listed.
+
+        Examples
+        --------
+        >>> float(selection.monte_carlo_error.max())
+        0.0
+        """
         errors = self._outcome.monte_carlo_error
         return self._by_term(0.0 if errors is None else errors[:-1], "monte_carlo_error")
 
     @property
     def spatial_probability(self) -> float:
+        """The posterior probability that spatial dependence remains after the covariates.
+
+        Examples
+        --------
+        >>> 0.5 < selection.spatial_probability < 1
+        True
+        """
         return float(self._outcome.probabilities[-1])
 
     @property
     def b(self) -> float:
-        """The training fraction."""
+        """The training fraction of the fractional Bayes factors.
+
+        Examples
+        --------
+        >>> selection.b == 5 / 49
+        True
+        """
         return float(self._settings["b"])
 
     @property
     def n_models(self) -> int:
-        """How many models were listed, or visited by the search."""
+        """How many models were listed, or visited by the search.
+
+        Examples
+        --------
+        >>> selection.n_models
+        16
+        """
         return self._outcome.n_models
 
     @property
     def models(self) -> pd.DataFrame:
-        """The most probable first. `terms` leaves out the forced ones, which all models have."""
+        """The most probable models, the best first, as a DataFrame.
+
+        Its columns are `terms` (without the forced ones, which all models have), `spatial`,
+        `log_marginal`, `bayes_factor` against the largest marginal likelihood, and `probability`.
+        The middle two are NaN where a model fits so much worse than the best that its marginal
+        likelihood is known only roughly. Its probability is then negligible.
+
+        Examples
+        --------
+        >>> selection.models["terms"][0]
+        ('HOVAL', 'INC')
+        """
         return self._all_models.copy()
 
     @property
     def models_probability(self) -> float:
-        """The probability that the rows of `models` hold together."""
+        """The probability that the rows of `models` hold together.
+
+        Examples
+        --------
+        >>> round(selection.models_probability, 6)
+        1.0
+        """
         return min(float(self._outcome.models.probability.sum()), 1.0)
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """Averaged over models, with 95% intervals. A model without a term counts it as 0."""
+        """The coefficients averaged over models, with 95% intervals: `coefficients_at(0.95)`.
+
+        Examples
+        --------
+        >>> selection.coefficients.index.tolist()
+        ['Intercept', 'HOVAL', 'INC', 'OPEN']
+        """
         return self._coefficients_95.copy()
 
     def coefficients_at(self, level: float) -> pd.DataFrame:
-        """`coefficients` at any level."""
+        """The coefficients averaged over models. A model without a term counts it as 0.
+
+        Parameters
+        ----------
+        level : float
+            The probability within each central interval.
+
+        Returns
+        -------
+        DataFrame
+            `mean`, `sd`, `lower` and `upper`, by column of the design.
+
+        Examples
+        --------
+        >>> bool(selection.coefficients_at(0.9).loc["INC", "upper"] < 0)
+        True
+        """
         check_level(level)
-        names = ["Intercept", *self._problem.design.names]
+        names = self._terms()
         with numerical_failures():
             values = self._summarise(np.eye(len(names)), level)
         table = pd.DataFrame(values, pd.Index(names, name="term"), ["mean", "sd", "lower", "upper"])
@@ -94,29 +180,71 @@ class Selection(Result):
 
     @property
     def omitted_probability(self) -> float:
-        """The probability of the models that `coefficients` leaves out."""
+        """The probability of the models that `coefficients` and `effects()` leave out.
+
+        Examples
+        --------
+        >>> selection.omitted_probability < 0.001
+        True
+        """
         return max(1 - float(self._averaged.probability.sum()), 0.0)
 
     def fit(self, model: str | Iterable[str] = "best", *, spatial: bool | None = None) -> Fit:
-        """Fit the "best" model, the "median" one, or one given as a list of candidate terms.
+        """Fit one of the models, for its regions, predictions and draws.
 
-        The median model has the terms whose inclusion probability is over 1/2. The spatial
-        effect is in as that model has it, unless `spatial` says otherwise.
+        Parameters
+        ----------
+        model : "best", "median" or list of str
+            The most probable model; the one whose terms have inclusion probabilities over 1/2; or
+            the one with these candidate terms. The forced terms are always in.
+        spatial : bool, optional
+            By default as the best model has it, or for the others if `spatial_probability` is
+            over 1/2.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> selection.fit().formula
+        'CRIME ~ HOVAL + INC'
+        >>> selection.fit(["INC"], spatial=False).summary().index.tolist()
+        ['Intercept', 'INC', 'sigma2']
         """
         best = self._outcome.models
         if spatial is None:
             is_best = isinstance(model, str) and model == "best"
             spatial = bool(best.spatial[0]) if is_best else self.spatial_probability > 0.5
-        problem = self._problem.restricted(self._included(model))
-        return fit_problem(problem, self._settings["solver"], spatial, self._progress, self.notices)
+        result, notices = self._fit_of(self._included(model), bool(spatial))
+        for notice in notices:
+            notify(notice)
+        return result
 
     def sensitivity(
         self, b: Iterable[float] | None = None, *, model_prior: Any = None
     ) -> pd.DataFrame:
-        """Inclusion and spatial probabilities (columns) under other settings (rows).
+        """The inclusion and spatial probabilities under other settings.
 
-        By default b runs from (p + 1)/n to ten times that, or 1/2. `model_prior` is one prior on
-        models, a list of them, or True for the usual three; b then stays as it is unless given.
+        Parameters
+        ----------
+        b : list of float, optional
+            Training fractions. By default they run from (p + 1)/n to ten times that, or 1/2.
+        model_prior : optional
+            One prior on models, a list of them, or True for the usual three. b then stays as it
+            is, unless it is given too.
+
+        Returns
+        -------
+        DataFrame
+            A row for each setting, and a column for each term and for the spatial effect.
+
+        Examples
+        --------
+        >>> selection.sensitivity([0.15, 0.3]).shape
+        (2, 4)
+        >>> selection.sensitivity(model_prior=True).index.tolist()
+        ['beta-binomial', 'uniform', '1 expected']
         """
         design, n = self._problem.design, self._models.n
         p, by_prior = len(design.names) + 1, model_prior is not None and model_prior is not False
@@ -137,7 +265,18 @@ class Selection(Result):
         return pd.DataFrame(rows, index, [*design.candidates, SPATIAL])
 
     def to_dict(self) -> dict[str, Any]:
-        """What `pyreficar select --json` prints."""
+        """The whole result as plain lists and dicts: what ``pyreficar select --json`` prints.
+
+        Returns
+        -------
+        dict
+            Fit for strict JSON: a number that does not exist is None.
+
+        Examples
+        --------
+        >>> list(selection.to_dict()["inclusion"])
+        ['HOVAL', 'INC', 'OPEN']
+        """
         coefficients = self.coefficients
         return {
             "formula": self.formula,
@@ -147,6 +286,7 @@ class Selection(Result):
             "checks": check_records(self.checks),
             "b": self.b,
             "n_regions": self.n_regions,
+            "n_rows": len(self._problem.layout.rows),
             "n_missing": self.n_missing,
             "n_models": self.n_models,
             "models_probability": self.models_probability,
@@ -166,12 +306,31 @@ class Selection(Result):
             self._problem.restricted(included),
             self._prior.space.columns(included[None])[0],
         )
-        work = self._settings["solver"], make_runner(self._progress)
-        return run_checks(
-            problem,
-            spatial,
-            lambda: deletions_among(self._models, problem, columns, spatial, *work),
-        )
+
+        def refit() -> ModelFit:
+            return model_of(self._fit_of(included, spatial)[0])
+
+        deletions = partial(self._engine.deletions, self._models, problem, columns, spatial, refit)
+        return run_checks(problem, spatial, deletions)
+
+    @property
+    def _engine(self) -> type[Engine]:
+        return Engine.kind_for(self._problem.layout)
+
+    def _fit_of(self, included: Bools, spatial: bool) -> tuple[Fit, list[str]]:
+        """With its new notices. The best terms' fits are kept, since checks and maps need them."""
+        is_best = np.array_equal(included, self._outcome.models.included[0])
+        known = self._best_fits if is_best else {}
+        if spatial not in known:
+            problem, solver = self._problem.restricted(included), self._settings["solver"]
+            with collect_notices(forward=False) as notices:
+                result = fit_problem(problem, solver, spatial, self._progress)
+            known[spatial] = replace(result, notices=(*self.notices, *notices)), notices
+        return known[spatial]
+
+    @cached_property
+    def _best_fits(self) -> dict[bool, tuple[Fit, list[str]]]:
+        return {}
 
     def _summarise(self, rows: Floats, level: float) -> Floats:
         if self.omitted_probability > _WORTH_A_NOTICE:
@@ -191,7 +350,7 @@ class Selection(Result):
                 outcome = self._models.weigh(
                     prior.space, b, search, seed, make_runner(self._progress)
                 )[0]
-            check_accuracy(outcome.error, self._problem.response)
+            self._engine.check_accuracy(outcome.error, self._problem)
             self._known[key] = outcome.probabilities
         return self._known[key]
 

@@ -12,7 +12,15 @@ from .selection import Selection
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Selections(Printable, Mapping[str, Selection]):
-    """A mapping from each response that could be analysed to its `Selection`."""
+    """What `select_many` found: a mapping from each response to its `Selection`.
+
+    Examples
+    --------
+    >>> table, graph = datasets.COLUMBUS_TABLE, datasets.COLUMBUS_GRAPH
+    >>> results = icar.select_many(["CRIME", "HOVAL"], "INC", table, graph, id="POLYID")
+    >>> list(results), results["CRIME"].formula
+    (['CRIME', 'HOVAL'], 'CRIME ~ INC')
+    """
 
     _results: dict[str, Selection]
     _failures: dict[str, str]
@@ -30,16 +38,41 @@ class Selections(Printable, Mapping[str, Selection]):
 
     @property
     def failures(self) -> Mapping[str, str]:
-        """Why each of the other responses could not be analysed."""
+        """Why each response that is not in the mapping could not be analysed, by response.
+
+        Examples
+        --------
+        >>> table, graph = datasets.COLUMBUS_TABLE, datasets.COLUMBUS_GRAPH
+        >>> results = icar.select_many(["CRIME", "HOVAL"], "INC", table, graph, id="POLYID")
+        >>> dict(results.failures)
+        {}
+        """
         return MappingProxyType(self._failures)
 
     @property
     def inclusion(self) -> pd.DataFrame:
-        """Responses (rows) by terms (columns)."""
+        """The inclusion probabilities, as a DataFrame of responses (rows) by terms (columns).
+
+        Examples
+        --------
+        >>> table, graph = datasets.COLUMBUS_TABLE, datasets.COLUMBUS_GRAPH
+        >>> results = icar.select_many(["CRIME", "HOVAL"], "INC", table, graph, id="POLYID")
+        >>> results.inclusion.shape
+        (2, 1)
+        """
         rows = [result.inclusion for result in self.values()]
         return pd.DataFrame(rows, pd.Index(self, name="response"))
 
     @property
     def spatial_probability(self) -> pd.Series:
+        """The probability of a spatial effect, as a Series by response.
+
+        Examples
+        --------
+        >>> table, graph = datasets.COLUMBUS_TABLE, datasets.COLUMBUS_GRAPH
+        >>> results = icar.select_many(["CRIME", "HOVAL"], "INC", table, graph, id="POLYID")
+        >>> results.spatial_probability.index.tolist()
+        ['CRIME', 'HOVAL']
+        """
         values = [result.spatial_probability for result in self.values()]
         return pd.Series(values, pd.Index(self, name="response"), float, "spatial_probability")

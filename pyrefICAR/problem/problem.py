@@ -1,13 +1,13 @@
 """Bring a formula, a table and a graph together as the numerics' arrays."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools
+from ..core.arrays import Bools, Floats
 from ..core.spectral.network import Network
 from ..core.spectral.scaled_columns import Data
 from ..errors import InputError
@@ -16,8 +16,10 @@ from ..formulas.design import Design
 from ..formulas.formula import Formulas
 from ..responses.options import Options
 from ..responses.response import Response
+from .groups import read_groups
 from .join import Joined, join
 from .layout import Layout
+from .panel_refusals import check_panel
 from .refusals import check_columns, check_size
 
 
@@ -26,31 +28,75 @@ class Source:
     """A table joined to its graph, ready for formulas."""
 
     joined: Joined
-    id: str | None
     formulas: Formulas
     options: Options
+    settings: dict[str, Any]  # the options on the rows that were given, as a result records them
 
     @classmethod
     def read(
-        cls, data: Any, graph: Any, id: str | None, intersect: bool, match: str, options: Options
+        cls,
+        data: Any,
+        graph: Any,
+        id: Any,
+        intersect: bool,
+        match: str,
+        options: Options,
+        **on_rows: Any,
     ) -> "Source":
-        joined = join(data, graph, id, intersect, match)
-        return cls(joined, id, Formulas(joined.table, id), options.by_id(joined.given, id))
+        """`on_rows` are the further keywords of `join`: period, strata, subset and absent."""
+        if on_rows.get("strata") is not None:
+            options.kind.check_strata()
+        if isinstance(data, list | tuple) and len(data) > 1:
+            options.require_columns("With several tables")
+        joined = join(data, graph, id, intersect, match, **on_rows)
+        table = joined.table if joined.strata is None else joined.strata.table
+        settings = {
+            "period": joined.periods and joined.periods.name,
+            "strata": joined.strata and tuple(joined.strata.names),
+            "suppressed": options.suppressed,
+            "absent": on_rows.get("absent"),
+            "subset": subset if isinstance(subset := on_rows.get("subset"), str) else None,
+        }
+        return cls(
+            joined,
+            Formulas(joined.table, joined.keys),
+            options.on_rows(joined.given.index, joined.given_rows, table.index),
+            {name: value for name, value in settings.items() if value is not None},
+        )
 
     def response(self, name: str, terms: str) -> Response:
-        return self.options.for_response(name).read(self.formulas, name, terms, self.joined.table)
+        """That of the formula `name ~ terms`, checked, with a value for each row of its layout."""
+        joined, options = self.joined, self.options.for_response(name)
+        if (strata := joined.strata) is None:
+            response = options.read(self.formulas, name, terms, joined.table)
+        else:
+            response = options.read(Formulas(strata.table, joined.keys), name, terms, strata.table)
+            response = response.pooled(strata.pool, tuple(strata.names))
+        response = response.checked(joined.table.index)
+        if joined.n_dropped:
+            response.notice_absent(joined.n_dropped, "absent" in self.settings)
+        has_periods = joined.periods is not None and len(joined.periods.labels) > 1
+        added = 0 if has_periods else len(joined.graph) - len(joined.table)
+        return response.padded(added) if added else response
+
+    def layout(self, response: Response, terms: str) -> Layout:
+        joined, groups = self.joined, read_groups(self.formulas, terms, self.joined)
+        return Layout.of(
+            joined.graph, response, joined.table.index, joined.region, joined.periods, groups
+        )
 
     def design(self, terms: str, responses: list[str], always: Any, layout: Layout) -> Design:
+        """The covariates that these responses share, on the rows `layout.in_design`."""
         if always is not None and not isinstance(always, Iterable):
             raise InputError(f"always must be a term or a list of terms, not {always!r}.")
         forced = [always] if isinstance(always, str) else [] if always is None else list(always)
         # A "." leaves out the exposure's columns, as it does the response's.
         sizes = [self.options.for_response(name).given for name in responses]
         used = responses + [text for text in sizes if isinstance(text, str)]
-        table, kept = self.joined.table, layout.kept
+        table, kept = self.joined.table, layout.kept[~layout.absent]
         table = table if kept.all() else table[kept]
         whole = None if self.options.kind.offset_is_exposure else self.joined.table
-        return self.formulas.design(terms, used, forced, table, layout.observed[kept], whole)
+        return self.formulas.design(terms, used, forced, table, layout.observed_in_design, whole)
 
     def problem(
         self, formula: str, response: Response, design: Design, layout: Layout
@@ -58,58 +104,97 @@ class Source:
         table = self.joined.table
         if has_polygons(table):
             table = pd.DataFrame(table.drop(columns=geometry_name(table)))
-        return replace(Problem.of(formula, response, design, layout), table=table, id=self.id)
+        settings = self.settings | ({"group": layout.groups.name} if layout.groups else {})
+        # A result outlives the call, and should not keep the user's whole table alive.
+        joined = replace(self.joined, table=table, given=table, strata=None)
+        if layout.absent.any():
+            table = (
+                table.reset_index(drop=True).reindex(range(len(layout.rows))).set_axis(layout.rows)
+            )
+        problem = Problem.of(formula, response, design, layout)
+        return replace(problem, table=table, joined=joined, row_settings=settings)
 
     def read_problem(self, formula: str, always: Any = ()) -> "Problem":
         name, terms = self.formulas.sides(formula)
         response = self.response(name, terms)
-        layout = Layout.of(self.joined.graph, response)
+        layout = self.layout(response, terms)
         return self.problem(formula, response, self.design(terms, [name], always, layout), layout)
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One response and its covariates, checked. `layout` says which region each row belongs to."""
+
     formula: str
     response: Response
-    design: Design  # on the kept regions
+    design: Design
     layout: Layout
-    data: Data  # as the Gaussian analysis has them, which the latent model needs for its prior
-    table: pd.DataFrame | None = None  # by id; None if the problem came from arrays
-    id: str | None = None
+    # As the paper's model has them, which the latent model needs for its prior. None in a panel.
+    standardised: Data | None
+    table: pd.DataFrame | None = None  # by row; None if the problem came from arrays
+    joined: Joined | None = None
+    row_settings: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, formula: str, response: Response, design: Design, layout: Layout) -> "Problem":
-        network, ids, live = layout.network, layout.graph.ids, layout.live
-        check_size(network, len(design.names), ids)
-        matrix = design.matrix if len(design.matrix) == network.size else design.matrix[live]
-        data = Data.standardise(np.column_stack([matrix, response.on_link_scale()[live]]), network)
-        if response.has_no_sampling_noise:
-            check_columns(data, [*design.names, response.name], network)
-        elif design.names:
-            check_columns(data.take(np.arange(len(design.names))), design.names, network, False)
-        response.check_design(design.matrix, design.names, ids)
+        """Refuse what has no posterior, and give the notices on the layout."""
+        problem, network = cls(formula, response, design, layout, None), layout.network
+        check_size(layout.network, len(design.names), layout.graph.ids, layout.model == "panel")
+        if layout.model == "panel":
+            check_panel(response.head(len(design.matrix)), design, layout)
+        else:
+            matrix, live = problem.covariates, layout.live
+            matrix = matrix if len(matrix) == network.size else matrix[live]
+            values = response.on_link_scale()[live]
+            data = Data.standardise(np.column_stack([matrix, values]), network)
+            if response.has_no_sampling_noise:
+                check_columns(data, [*design.names, response.name], network)
+            elif design.names:
+                check_columns(data.take(np.arange(len(design.names))), design.names, network, False)
+            response.check_design(problem.covariates, design.names, layout.rows)
+            problem = replace(problem, standardised=data)
         layout.announce()
-        return cls(formula, response, design, layout, data)
+        return problem
+
+    @property
+    def data(self) -> Data:
+        assert self.standardised is not None
+        return self.standardised
 
     @property
     def network(self) -> Network:
         return self.layout.network
 
     @property
+    def covariates(self) -> Floats:
+        """On the kept rows. An added row has none and no response, so any values will do there."""
+        matrix, added = self.design.matrix, int(self.layout.kept.sum()) - len(self.design.matrix)
+        return np.vstack([matrix, np.tile(matrix.mean(axis=0), (added, 1))]) if added else matrix
+
+    @property
     def settings(self) -> dict[str, Any]:
-        return self.response.settings
+        return self.response.settings | self.row_settings
 
     @property
     def keys(self) -> tuple[str, ...]:
-        """The columns that say which row is which."""
-        return () if self.id is None else (self.id,)
+        """The columns that say which row is which: the id, the period and the strata."""
+        return () if self.joined is None else self.joined.keys
+
+    @property
+    def id(self) -> str | None:
+        return None if self.joined is None else self.joined.id
 
     def restricted(self, included: Bools) -> "Problem":
         """The one model that has these candidates and the forced terms."""
-        columns = np.flatnonzero(np.append(included, True)[self.design.term_of_column])
-        design = self.design.restricted(included)
-        terms = design.always + [f"offset({text})" for text in self.response.offsets]
-        formula = f"{self.response.name} ~ {' + '.join(terms) or '1'}"
-        return replace(
-            self, formula=formula, design=design, data=self.data.take(np.append(columns, -1))
+        design, data, groups = (
+            self.design.restricted(included),
+            self.standardised,
+            self.layout.groups,
         )
+        if data is not None:
+            columns = np.flatnonzero(np.append(included, True)[self.design.term_of_column])
+            data = data.take(np.append(columns, -1))
+        terms = design.always + [f"offset({text})" for text in self.response.offsets]
+        terms += [groups.term] if groups else []
+        formula = f"{self.response.name} ~ {' + '.join(terms) or '1'}"
+        return replace(self, formula=formula, design=design, standardised=data)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from numbers import Integral, Real
 
 import numpy as np
 
+from ..core.arrays import Bools
 from ..core.runner import single_threaded_blas
 from ..core.spectral.network import Network
 from ..core.spectral.scaled_columns import Data
@@ -18,30 +20,44 @@ _EXTREME = 1e140
 _FAIL_ABOVE = 0.5
 
 
-def check_size(network: Network, n_slopes: int, ids: Iterable[object]) -> None:
+def check_size(
+    network: Network, n_slopes: int, ids: Iterable[object], in_panel: bool = False
+) -> None:
+    """Refuse a graph with no links, or too few regions. A panel's pieces cost no region."""
     if network.n_pieces == network.size:
         raise InputError(
             f"The graph has no links, so every region is an island: {some(ids)}. If it was made "
             "from polygons with gaps between them, give Graph(polygons, snap=DISTANCE) (--snap)."
         )
-    if network.rank - n_slopes < 2:
-        pieces = f" in {network.n_pieces:,} pieces" if network.n_pieces > 1 else ""
+    n_levels = 1 if in_panel else network.n_pieces
+    if network.n_observed - n_levels - n_slopes < 2:
+        pieces = f" in {n_levels:,} pieces" if n_levels > 1 else ""
         raise InputError(
             f"There are too few regions: {network.n_observed:,} with a response{pieces}, where a "
             f"model with {count(n_slopes + 1, 'column')} needs at least "
-            f"{n_slopes + 2 + network.n_pieces:,}. Use fewer covariates."
+            f"{n_slopes + 2 + n_levels:,}. Use fewer covariates."
         )
 
 
 def check_columns(
     data: Data, names: Sequence[str], network: Network, response: bool = True
 ) -> None:
-    """`names` are the columns'; the last is the response's, if there is one."""
-    scaling, labels = data.scaling, np.array(names, object)
+    """Refuse constant or collinear columns. The last of `names` is the response, if it has one."""
     within = " within each piece of the graph" if network.n_pieces > 1 else ""
     where = " among the regions with a response" if network.n_missing else ""
-    sizes = np.abs(data.raw[network.observed]).max(axis=0)
-    if (constant := scaling.scales <= _CONSTANT * sizes * scaling.n_observed**0.5).any():
+    check_spread(replace(data, raw=network.on_observed(data.raw)), names, within, where, response)
+
+
+def are_constant(data: Data) -> Bools:
+    """The columns of which centring left only rounding. `data.raw` has only the observed rows."""
+    sizes = np.abs(data.raw).max(axis=0)
+    return data.scaling.scales <= _CONSTANT * sizes * data.scaling.n_observed**0.5
+
+
+def check_spread(data: Data, names: Sequence[str], within: str, where: str, response: bool) -> None:
+    """The work of `check_columns`. `within` and `where` say how the columns were centred."""
+    scaling, labels = data.scaling, np.array(names, object)
+    if (constant := are_constant(data)).any():
         if response and constant[-1]:
             raise InputError(
                 f"The response '{names[-1]}' is constant{within}: there is nothing to explain."
@@ -76,6 +92,7 @@ def check_columns(
 
 
 def training_fraction(b: object, n: int, p: int) -> float:
+    """b, checked for n regions and p coefficients. By default it is the least, (p + 1)/n."""
     if b is None:
         return (p + 1) / n
     if not isinstance(b, Real) or not 0 < float(b) < 1:

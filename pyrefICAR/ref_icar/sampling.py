@@ -7,7 +7,7 @@ import numpy as np
 from ..analysis.fit import fit_problem
 from ..core import memory
 from ..core.arrays import Floats
-from ..errors import InputError, collect_notices
+from ..errors import InputError
 from ..problem.refusals import check_count
 from .common import Fields, array_problem
 
@@ -34,13 +34,12 @@ def ref_MCMC(
     and every draw counts as accepted. `verbose` shows progress when the work is long.
     """
     iters = _count("iters", iters, 1)
-    with collect_notices() as notices:
-        problem, constant = array_problem(y, X, H, "y")
+    problem, constant = array_problem(y, X, H, "y")
     p, n = len(problem.design.names) + 1, len(problem.layout.kept)
     memory.require(
         17.0 * iters * (n + p), f"A chain of {iters:,} draws", "Ask for fewer iterations."
     )
-    draws = fit_problem(problem, "auto", True, verbose, tuple(notices)).sample(iters, seed)
+    draws = fit_problem(problem, "auto", True, verbose).sample(iters, seed)
     assert draws.phi is not None
     chain = np.column_stack([draws.tau, draws.sigma2, draws.beta, draws.phi])
     chain[:, 2] /= constant

@@ -10,16 +10,20 @@ import pandas as pd
 from ..core.arrays import Bools, Floats, Ints
 from ..errors import InputError, count, count_rows, notify, refuse_where, some, spelled
 from ..formulas.formula import Formulas
-from .response import Response
+from .marks import Marks, advice_on_range, refuse_marked_counts
+from .response import Pool, Response
 from .separation import check_separation
 from .words import Words
 
 if TYPE_CHECKING:
     from ..core.latent import counts as likelihoods
+    from ..core.latent.likelihood import Likelihood
 
 _WIDEST_LOG_EXPOSURE = 60.0
 _FEW_REGIONS = 15  # with several events: see the coverage in docs/validation-counts.md
 _WHOLE = 1e-6
+_USUAL_LIMITS = 3, 30  # of the least count that an agency shows
+_SMALLEST_SDS = 2.5
 _LARGEST_COUNT = 1e15
 _MORE_THAN = "There cannot be more successes than trials. Correct those rows."
 _EXPECTED = re.compile(r"expect|esperad|attendu|erwartet|^(e|exp)([._ ].*|[0-9]*)$", re.IGNORECASE)
@@ -28,7 +32,7 @@ _WORDS = Words(
     is_approximate=True,
     fitted="Raw values are noisy where there are few events. A smoothed value leans on the "
     "covariates, and on any spatial effect, as much as the region's own data need. The two maps "
-    "share a scale, and an arrow on it marks raw values beyond its end.",
+    "share their classes.",
     apart=", sampling noise apart",
 )
 
@@ -38,6 +42,7 @@ class Counts(Response):
     """What Poisson and binomial responses share. `size` is the exposure or the trials."""
 
     has_likelihood = True
+    is_discrete = True
     own_check = "zeros"
     can_be_transformed = False
     error_worth_a_notice = 0.05  # expectation propagation is itself good to only about 0.01
@@ -47,13 +52,18 @@ class Counts(Response):
     )
     informative_outcome: ClassVar[str] = "events"  # what a row needs, to bound eta on both sides
 
+    @classmethod
+    def refuse_marks(cls, marks: Marks, table: pd.DataFrame) -> None:
+        refuse_marked_counts(marks, table)
+
     def checked(self, rows: pd.Index) -> Self:
         name, what = self.name, self.size_label
         refuse_where(
             self.values < 0,
             rows,
             f"The count '{name}' is negative",
-            "Correct those counts. If a code stands for a missing one, leave its cell empty.",
+            "Correct those counts. If a code stands for a missing one, leave its cell empty. If it "
+            f"hides a small count, empty it and give the range, with {spelled('suppressed')}.",
         )
         seen = self.values[self.observed]
         if np.isin(seen, (0, 1)).all() and seen.any() and self.allows_one_event_at_most():
@@ -83,6 +93,7 @@ class Counts(Response):
         response = replace(self, values=np.where(empty, np.nan, y)).with_unknown_sizes()
         response._notice_fractions(rows)
         response._notice_thin(rows)
+        response._notice_empties(rows)
         return response
 
     def allows_one_event_at_most(self) -> bool:
@@ -93,13 +104,38 @@ class Counts(Response):
         """The counts, once those that their sizes rule out are refused."""
         return self.values
 
+    def largest_counts(self) -> Floats:
+        """That each row could have."""
+        return np.full(len(self.values), np.inf)
+
     def rarer_outcome(self) -> tuple[Floats, str]:
         """Its counts in the observed rows, and its name."""
         return self.values[self.observed], "events"
 
     def open_sides(self) -> Ints:
         """-1 where the likelihood never falls as eta falls, 1 where it never does as eta rises."""
-        return -(self.values == 0).astype(np.intp)
+        return (self.values == self.largest_counts()).astype(np.intp) - (self.values == 0)
+
+    def notice_absent(self, regions: int, kept: bool) -> None:
+        fate = "Taking those as missing" if kept else "Dropping those"
+        notify(
+            f"The table has no row for {count(regions, 'region')} of the map. Exports often leave "
+            f"out the rows that are suppressed or have no events. {fate} keeps only the high "
+            "counts, and biases the result. If that is so here, export them too (in CDC WONDER, "
+            "Show Zero Values and Show Suppressed Values; in TabNet, Exibir linhas zeradas), and "
+            f"give the range of the hidden ones with {spelled('suppressed')}."
+        )
+
+    def check_period(self, among: Bools, period: str) -> None:
+        sides = self.open_sides()[among & self.observed]
+        if abs(sides.sum()) == len(sides):
+            lack = "no events" if sides[0] < 0 else "no failures"
+            hidden = ", but for counts that are hidden" * bool(self.hidden[among].any())
+            raise InputError(
+                f"'{self.name}' has {lack} where {period}{hidden}, so that period's level is "
+                f"infinite. Pool it with a neighbouring period, or leave it out with "
+                f"{spelled('subset')}."
+            )
 
     def check_design(self, covariates: Floats, names: list[str], rows: pd.Index) -> None:
         seen = self.observed
@@ -117,11 +153,19 @@ class Counts(Response):
     def has_no_sampling_noise(self) -> bool:
         return False
 
-    def likelihood(self) -> "likelihoods.Counts":
+    def likelihood(self) -> "Likelihood":
+        return self.likelihood_of_counts()
+
+    def likelihood_of_counts(self) -> "likelihoods.Counts":
+        """With each value taken for an exact count."""
         raise NotImplementedError
 
-    def overall(self) -> float:
-        return float(self.values[self.observed].sum() / self.sizes()[self.observed].sum())
+    def weights(self) -> Floats:
+        return self.sizes()
+
+    def overall(self, among: Bools | bool = True) -> float:
+        seen = self.observed & among
+        return float(self.values[seen].sum() / self.sizes()[seen].sum())
 
     def readable(self, differences: Floats) -> tuple[str, Floats]:
         return "ratio", np.exp(differences)
@@ -163,10 +207,34 @@ class Counts(Response):
                 "they say. Slopes and regions are less affected. Pool years or regions if you can."
             )
 
+    def _notice_empties(self, rows: pd.Index) -> None:
+        """Suppression shows as a lack of small counts, or as gaps in the smallest regions."""
+        size, shown = self.sizes(), self.values[self.observed]
+        empty = ~self.observed & (size > 0)
+        if not empty.any() or self.hidden.any():
+            return
+        least = shown[shown > 0].min()
+        ranks = pd.Series(size).rank(pct=True).to_numpy()
+        sd = np.sqrt((1 / empty.sum() - 1 / (size > 0).sum()) / 12)  # of a random set's mean rank
+        if ranks[empty].mean() < np.nanmean(ranks) - _SMALLEST_SDS * sd:
+            pattern = "those are among the smallest"
+        elif _USUAL_LIMITS[0] <= least <= _USUAL_LIMITS[1]:
+            pattern = f"no count is from 1 to {np.ceil(least) - 1:.0f}"
+        else:
+            return
+        notify(
+            f"'{self.name}' is empty in {count_rows(rows[empty])}, and {pattern}, as when an "
+            "agency hides small counts. If so, taking them as missing keeps only the high counts, "
+            f"and biases the result. {advice_on_range(shown)}"
+        )
+
 
 @dataclass(frozen=True)
 class Poisson(Counts):
     """y ~ Poisson(size * exp(eta)). The formula's offset is the log of `size`."""
+
+    strata: tuple[str, ...] = ()  # the columns over which rows were pooled
+    population: str | None = None  # the exposure's name before that
 
     family = "poisson"
     size_option = "exposure"
@@ -193,6 +261,24 @@ class Poisson(Counts):
         size = np.ones(len(table)) if size is None else size
         return replace(response, offset=np.zeros(len(table)), size=size, size_name=size_name)
 
+    @classmethod
+    def check_strata(cls) -> None:
+        pass
+
+    def pooled(self, pool: Pool, strata: tuple[str, ...]) -> Response:
+        if self.lacks_exposure:
+            raise InputError(
+                f"{spelled('strata')} needs each row's population, to work out the strata's "
+                f"rates. Give it as {spelled('exposure')}."
+            )
+        values, expected = pool(self.values, self.sizes())
+        pooled = replace(self, values=values, offset=np.zeros(len(values)), size=expected)
+        return replace(pooled, size_name="expected", strata=strata, population=self.size_name)
+
+    @property
+    def settings(self) -> dict[str, object]:
+        return super().settings | ({"exposure": self.population} if self.strata else {})
+
     @property
     def lacks_exposure(self) -> bool:
         return self.size_name is None
@@ -205,7 +291,7 @@ class Poisson(Counts):
         leeway = 10 if _EXPECTED.search(self.size_name) else 1.002
         return 1 / leeway < self.overall() < leeway
 
-    def likelihood(self) -> "likelihoods.Counts":
+    def likelihood_of_counts(self) -> "likelihoods.Counts":
         from ..core.latent import counts as likelihoods
 
         return likelihoods.Poisson(self.values, self.sizes())
@@ -226,6 +312,14 @@ class Poisson(Counts):
             likelihood="as Poisson counts{}, with a log link",
             size_clause=" with exposure {}",
         )
+        if self.strata:
+            by = " and ".join(self.strata)
+            sentence = (
+                f"The expected counts came from indirect standardisation of {self.population} by "
+                f"{by}, at the rates of all the data together."
+            )
+            sampling = f"Poisson counts, standardised by {by} with exposure {self.population}"
+            words = replace(words, sampling=sampling, methods=(sentence,))
         if self.has_expected_counts:
             threshold = "It is a relative risk, so for 20% more than expected write 1.2."
             return replace(words, noun="relative risk", is_relative_risk=True, threshold=threshold)
@@ -307,10 +401,10 @@ class Binomial(Counts):
         failures = self.sizes()[self.observed] - events
         return (failures, "failures") if failures.sum() < events.sum() else (events, "events")
 
-    def open_sides(self) -> Ints:
-        return super().open_sides() + (self.values == self.sizes())
+    def largest_counts(self) -> Floats:
+        return self.sizes()
 
-    def likelihood(self) -> "likelihoods.Counts":
+    def likelihood_of_counts(self) -> "likelihoods.Counts":
         from ..core.latent import counts as likelihoods
 
         return likelihoods.Binomial(self.values, self.sizes())

@@ -1,5 +1,6 @@
 """Gaussian responses whose noise differs among the regions."""
 
+import shlex
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..errors import refuse_where
+from ..errors import notify, refuse_where
+from .marks import without_census_signs
 from .response import Response
 from .words import Words
 
@@ -65,6 +67,24 @@ class KnownErrors(Response):
     size_option = "standard_errors"
     has_likelihood = True
     suits_large_counts = True
+
+    @classmethod
+    def readable_sizes(cls, table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+        return without_census_signs(table, names)
+
+    def notice_bare_size(self, column: str) -> None:
+        """A published error is that of the published estimate, and not of its logarithm."""
+        if (back := self.transformation) is None or (
+            (errors := back.error_text(column)) == column and back.is_whole
+        ):
+            return
+        remedy = "multiply them by the slope of that transformation"
+        if back.is_whole:
+            remedy = f'give standard_errors="{errors}" (--standard-errors {shlex.quote(errors)})'
+        notify(
+            f"The errors {column} are taken as those of {self.name}, on that scale. If they are "
+            f"those of {back.of if back.is_whole else 'the untransformed values'}, {remedy}."
+        )
 
     @property
     def has_no_sampling_noise(self) -> bool:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from ..errors import InputError, count, quoted, some, spelled
-from ..files.columns import column
-from ..files.ids import as_index, id_keys, match_ids
+from ..files.ids import id_keys, id_texts, match_ids
 from ..formulas.formula import Formulas
 from .counts import Binomial, Poisson
+from .marks import Marks, without_void_marks
 from .measurements import KnownErrors, Precision
 from .response import Response
+from .suppressed import WITH_HIDDEN_COUNTS, checked_bounds, read_suppressed
 
 # A family's first class serves when none of the options on the response is given.
 KINDS: tuple[type[Response], ...] = (Response, Precision, KnownErrors, Poisson, Binomial)
@@ -32,10 +33,19 @@ class Options:
 
     kind: type[Response] = Response
     given: Any = None  # a column's name, an expression, a number or a Series
+    suppressed: tuple[int, int] | None = None
 
     @classmethod
-    def of(cls, family: object, **options: Any) -> "Options":
+    def of(cls, family: object, suppressed: Any = None, **options: Any) -> "Options":
+        """Check the keywords. `options` are those that give a size, such as exposure."""
         family = _family(family)
+        if suppressed is not None:
+            suppressed = checked_bounds(suppressed)
+            if family not in (kind.family for kind in WITH_HIDDEN_COUNTS):
+                raise InputError(
+                    f"{spelled('suppressed')} gives the range of hidden counts, so it needs "
+                    'family="poisson" or family="binomial" (--family).'
+                )
         names = [name for name, value in options.items() if value is not None]
         if len(names) > 1:
             raise InputError(
@@ -44,19 +54,34 @@ class Options:
                 "errors are known, or precision where only their ratios are."
             )
         if not names:
-            return cls(next(kind for kind in KINDS if kind.family == family))
+            return cls(next(kind for kind in KINDS if kind.family == family), None, suppressed)
         kind = next(kind for kind in KINDS if kind.size_option == names[0])
         if (needed := kind.family) != family:
             raise InputError(
                 f'{spelled(names[0])} needs family="{needed}" (--family {needed}), but the family '
                 f'is "{family}". Change the family, or leave {names[0]} out.'
             )
-        return cls(kind, options[names[0]])
+        return cls(kind, options[names[0]], suppressed)
 
     def read(self, formulas: Formulas, name: str, terms: str, table: pd.DataFrame) -> Response:
-        """The checked response of the formula `name ~ terms`."""
+        """The response of the formula `name ~ terms`, with its marks read. It is not checked."""
+        counted = formulas.columns_of((formulas.pair(name) or [name])[0])
+        marks = [Marks.of(table, each) for each in counted]
+        table = without_void_marks(table, marks)
         size = self.values(table) if self.name else None
-        return self.kind.read(formulas, name, terms, table, size, self.label).checked(table.index)
+
+        def read(table: pd.DataFrame) -> Response:
+            return self.kind.read(formulas, name, terms, table, size, self.label)
+
+        if self.suppressed is not None:
+            return read_suppressed(read, table, marks, self.suppressed)
+        for each in marks:
+            self.kind.refuse_marks(each, table)
+        response = read(table)
+        node = formulas.parse(self.given).unwrapped() if isinstance(self.given, str) else None
+        if node is not None and node.kind == "column":
+            response.notice_bare_size(node.text.strip())
+        return response
 
     @property
     def name(self) -> str | None:
@@ -84,64 +109,87 @@ class Options:
             )
         return replace(self, given=self.given[response])
 
-    def by_id(self, table: pd.DataFrame, id: str | None) -> "Options":
-        """With values that follow the table's rows, or its index, put under their regions' ids."""
-        if isinstance(self.given, Mapping):
-            each = {key: replace(self, given=v).by_id(table, id) for key, v in self.given.items()}
-            return replace(self, given={key: options.given for key, options in each.items()})
-        if self.given is None or isinstance(self.given, str | Real):
-            return self
-        ids = table.index if id is None else as_index(column(table, id))
+    def require_columns(self, when: str) -> None:
+        """Refuse numbers given apart from the table, where its rows have no one order."""
+        each = self.given.values() if isinstance(self.given, Mapping) else [self.given]
+        if not all(given is None or isinstance(given, str | Real) for given in each):
+            raise InputError(f"{when}, put {self.name} in a column, and give that column's name.")
+
+    def on_rows(self, index: pd.Index, kept: Ints, rows: pd.Index) -> "Options":
+        """With an array or a Series put in the order of `rows`, the ids or (id, period).
+
+        `index` is that of the user's table, and `kept` says where each of the `rows` stands in it.
+        """
         given = self.given
+        if isinstance(given, Mapping):
+            each = {
+                key: replace(self, given=v).on_rows(index, kept, rows) for key, v in given.items()
+            }
+            return replace(self, given={key: options.given for key, options in each.items()})
+        if given is None or isinstance(given, str | Real):
+            return self
         if not isinstance(given, pd.Series):
-            if np.ndim(given) != 1 or len(given) != len(table):
+            if np.ndim(given) != 1 or len(given) != len(index):
                 raise InputError(
                     f"{self.name} must be a column's name, an expression of columns, a Series, or "
-                    f"one number for each of the table's {count(len(table), 'row')}."
+                    f"one number for each of the table's {count(len(index), 'row')}."
                 )
-            return replace(self, given=pd.Series(np.asarray(given), ids))
-        rows = self._rows_of(given.index, table.index, ids)
-        return self if rows is None else replace(self, given=given.iloc[rows].set_axis(ids))
+            return replace(self, given=pd.Series(np.asarray(given)[kept], rows))
+        found = self._as_the_table(given.index, index, kept, rows)
+        found = self._by_id(given, rows) if found is None else found
+        return replace(self, given=given.iloc[found].set_axis(rows))
 
     def values(self, table: pd.DataFrame) -> Floats:
-        """For a table whose index holds the ids. NaN where a value is missing."""
+        """On the table's rows, which an array or a Series must have been put on. NaN if missing."""
         role = str(self.name)
         if isinstance(self.given, str):
-            return Formulas(table, None).numbers(self.given, table, role)
+            formulas = Formulas(table, None)
+            table = self.kind.readable_sizes(table, formulas.columns_of(self.given))
+            return formulas.numbers(self.given, table, role)
         if isinstance(self.given, Real):
             return np.full(len(table), float(self.given))
-        if not isinstance(self.given, pd.Series):
-            raise InputError(f"{role} must be a column's name, an expression or a Series.")
-        given = self.given
-        if (repeated := id_keys(given.index).duplicated()).any():
-            if (differing := given.groupby(np.asarray(id_keys(given.index))).nunique() > 1).any():
-                raise InputError(
-                    f"The Series given as {role} has several values for "
-                    f"{some(differing.index[differing])}. Give one for each region."
-                )
-            given = given[~repeated]
-        found = match_ids(table.index, given.index)
-        if (found < 0).any():
-            raise InputError(
-                f"The Series given as {role} has no value for {some(table.index[found < 0])}. "
-                "Index it as the table is, or by the regions' ids."
-            )
-        frame = given.iloc[found].set_axis(table.index).to_frame(role)
+        frame = self.given.to_frame(role)
+        frame = self.kind.readable_sizes(frame, [role])
         return Formulas(frame, None).numbers(role, frame, "option")
 
-    def _rows_of(self, index: pd.Index, rows: pd.Index, ids: pd.Index) -> np.ndarray | None:
+    def _by_id(self, given: pd.Series, rows: pd.Index) -> Ints:
+        """Where each row stands in a Series by id, or by id and period."""
+        is_by_cell = rows.nlevels == given.index.nlevels == 2
+        labels = given.index.get_level_values(0) if is_by_cell else given.index.to_flat_index()
+        codes, ids = pd.factorize(id_keys(labels), use_na_sentinel=False)
+        wanted, regions = pd.factorize(rows.get_level_values(0))
+        keys, own = pd.Index(codes), pd.Index(match_ids(regions, ids)[wanted])
+        if is_by_cell:
+            keys = pd.MultiIndex.from_arrays([keys, id_texts(given.index.get_level_values(1))])
+            own = pd.MultiIndex.from_arrays([own, id_texts(rows.get_level_values(1))])
+        differs = given.groupby(pd.factorize(keys)[0]).transform("nunique").to_numpy() > 1
+        if differs.any():
+            raise InputError(
+                f"The Series given as {self.name} has several values for "
+                f"{some(given.index[differs].unique())}. Give one for each region, or put the "
+                "values in a column of the table."
+            )
+        first = np.flatnonzero(~keys.duplicated())
+        if ((found := keys[first].get_indexer(own)) < 0).any():
+            raise InputError(
+                f"The Series given as {self.name} has no value for {some(rows[found < 0])}. "
+                "Index it as the table is, or by the regions' ids."
+            )
+        return first[found]
+
+    def _as_the_table(
+        self, own: pd.Index, index: pd.Index, kept: Ints, rows: pd.Index
+    ) -> Ints | None:
         """Where each row stands in a Series that is indexed as the table is, or else None."""
-        named_as_ids = index.name is not None and index.name == ids.name != rows.name
-        if named_as_ids:
+        if own.name is not None and own.name == rows.names[0] != index.name:
             return None
-        if index.equals(rows):
-            return np.arange(len(rows))
-        if (
-            not (index.is_unique and rows.is_unique)
-            or ((found := index.get_indexer(rows)) < 0).any()
-        ):
+        if own.equals(index):
+            return kept
+        if own.nlevels != index.nlevels or not (own.is_unique and index.is_unique):
             return None
-        as_ids = match_ids(ids, index)
+        if ((found := own.get_indexer(index[kept])) < 0).any():
+            return None
+        as_ids = match_ids(rows.get_level_values(0), own.to_flat_index())
         if (as_ids >= 0).all() and not np.array_equal(as_ids, found):
             raise InputError(
                 f"The index of the Series given as {self.name} could be the table's index or the "

@@ -4,19 +4,25 @@ The other kinds override what differs. To add one, subclass `Response` and list 
 `options.KINDS`: no other code asks which kind it has.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats
-from ..errors import InputError, refuse_where
+from ..errors import InputError, collect_notices, refuse_where, spelled
 from ..formulas.formula import Formulas, Logarithm
+from .marks import Marks, refuse_marked_measurements
+from .transformation import Transformation
 from .words import Words
 
 if TYPE_CHECKING:
     from ..core.latent.likelihood import Likelihood
+
+# From each stratum's events and population to each region's events and expected events.
+Pool = Callable[[Floats, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -30,11 +36,13 @@ class Response:
     size_name: str | None = None
     offsets: tuple[str, ...] = ()  # as the formula has them
     logarithm: Logarithm | None = None
+    transformation: Transformation | None = None  # None if it is used as the table has it
 
     family: ClassVar[str] = "gaussian"
     size_option: ClassVar[str | None] = None  # the keyword that gives `size`
     has_likelihood: ClassVar[bool] = False  # eta is seen through sampling noise: see `likelihood`
     offset_is_exposure: ClassVar[bool] = False  # and so no part of eta
+    is_discrete: ClassVar[bool] = False  # its likelihood is a probability, and no density
 
     # For the checks of a model.
     own_check: ClassVar[str] = "response"  # the one that looks at the values alone
@@ -68,8 +76,23 @@ class Response:
             )
         values, offsets = formulas.response(name, table), tuple(formulas.offsets(terms))
         offset = cls.read_offset(formulas, offsets, table)
-        logarithm = formulas.logged(name) if cls.can_be_transformed else None
-        return cls(name, values, offset, size, size_name, offsets, logarithm)
+        if not cls.can_be_transformed:
+            return cls(name, values, offset, size, size_name, offsets)
+        with collect_notices(forward=False):  # those on its cells were given just above
+            found = Transformation.read(formulas, name, table)
+        transformation = found if found.steps or not found.is_whole else None
+        logarithm = formulas.logged(name)
+        return cls(name, values, offset, size, size_name, offsets, logarithm, transformation)
+
+    @classmethod
+    def refuse_marks(cls, marks: Marks, table: pd.DataFrame) -> None:
+        """Refuse an agency's marks in a column of the response, with a remedy that suits it."""
+        refuse_marked_measurements(marks)
+
+    @classmethod
+    def readable_sizes(cls, table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+        """The table, with numbers for the signs that have a meaning in these columns of `size`."""
+        return table
 
     @classmethod
     def read_offset(
@@ -99,8 +122,44 @@ class Response:
             )
         return self
 
+    def notice_bare_size(self, column: str) -> None:
+        """Called if `size` is this column as it stands, which may be on another scale."""
+
+    def notice_absent(self, regions: int, kept: bool) -> None:
+        """Called if the table lacks so many of the map's regions, which are `kept` or cut out."""
+
     def check_design(self, covariates: Floats, names: list[str], rows: pd.Index) -> None:
         """Refuse covariates with which this response has no posterior."""
+
+    def check_period(self, among: Bools, period: str) -> None:
+        """Refuse a period whose rows, `among` which are some responses, cannot set its level."""
+
+    @classmethod
+    def check_strata(cls) -> None:
+        """Refuse `strata=`, unless rows of this kind can be pooled."""
+        raise InputError(
+            f"{spelled('strata')} pools counts of events by their strata's rates. It needs "
+            f'family="poisson" (--family poisson), and each row\'s population as '
+            f"{spelled('exposure')}."
+        )
+
+    def pooled(self, pool: Pool, strata: tuple[str, ...]) -> "Response":
+        """With one row for all the strata of a region and period."""
+        raise NotImplementedError
+
+    def padded(self, rows: int) -> Self:
+        """With so many more rows, of which nothing is known."""
+        padded = self._with_arrays(lambda array: np.append(array, np.full(rows, np.nan)))
+        return replace(padded, offset=np.nan_to_num(padded.offset))
+
+    def head(self, rows: int) -> Self:
+        """With only its first rows."""
+        return self._with_arrays(lambda array: array[:rows])
+
+    def _with_arrays(self, change: Callable[[Floats], Floats]) -> Self:
+        arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        changed: dict[str, Any] = {name: change(array) for name, array in arrays.items()}
+        return replace(self, **changed)
 
     def with_unknown_sizes(self) -> Self:
         """A size of zero says nothing of how a new response would vary."""
@@ -181,11 +240,18 @@ class Response:
         """Each row's own estimate of eta, without the offset."""
         return self.values - self.offset
 
-    def overall(self) -> float:
-        """The value of the whole map, on the scale of `Fit.regions`."""
-        seen, weights = self.observed, self.precision()
-        weights = None if weights is None else weights[seen]
-        return float(np.average(self.values[seen], weights=weights))
+    def from_link_scale(self, eta: Floats) -> Floats:
+        """To the scale of `Fit.regions`."""
+        return self.likelihood().value(eta) if self.has_likelihood else eta
+
+    def weights(self) -> Floats:
+        """Of the rows, in `overall`."""
+        return np.ones(len(self.values)) if (precision := self.precision()) is None else precision
+
+    def overall(self, among: Bools | bool = True) -> float:
+        """The value of all the rows together, or of some, on the scale of `Fit.regions`."""
+        seen = self.observed & among
+        return float(np.average(self.values[seen], weights=self.weights()[seen]))
 
     def readable(self, differences: Floats) -> tuple[str, Floats] | None:
         """Differences in eta as people read them, and that scale's name. None if they are so."""

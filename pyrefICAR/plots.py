@@ -2,6 +2,7 @@
 
 from .output.plots.charts import inclusion, leave_one_out, models, sensitivity, tau
 from .output.plots.maps import choropleth
+from .output.plots.periods import paths, trend
 from .output.plots.sizes import coefficients, curve, effects
 
 __all__ = [
@@ -12,6 +13,8 @@ __all__ = [
     "inclusion",
     "leave_one_out",
     "models",
+    "paths",
     "sensitivity",
     "tau",
+    "trend",
 ]

@@ -12,6 +12,7 @@ import pytest
 
 import pyrefICAR as icar
 from pyrefICAR import datasets
+from pyrefICAR.output.report import maps
 
 from ..helpers import ROOT, refused
 
@@ -63,7 +64,9 @@ def report(table, tmp_path_factory):
 
 
 def words(path):
-    page = path.read_text(encoding="utf-8").split("<body>")[1]
+    page = path.read_text(encoding="utf-8").split("<body>")[1].split("<script")[0]
+    page = re.sub(r'<svg class="map"[^>]*label="([^"]*)".*?</svg>', r"\1", page, flags=re.S)
+    page = page.replace("<wbr>", "")
     page = re.sub(r"<[^>]*>", " ", re.sub(r'<img alt="([^"]*)"[^>]*>', r"\1", page))
     return " ".join(html.unescape(page).split())
 
@@ -97,13 +100,18 @@ def test_counts_get_ratios_and_maps_against_the_overall_rate(report, table):
     selection, path = report("poisson")
     text, effect = words(path), selection.effects().iloc[0]
     assert (
-        "{:.2f} ({:.2f} to {:.1f})".format(*effect[["ratio", "ratio_lower", "ratio_upper"]]) in text
+        "{:.2f} ({:.2f} to {:.2f})".format(
+            *np.exp(0.1 * effect[["mean", "lower", "upper"]].astype(float))
+        )
+        in text
     )
     assert "Map: Smoothed rate, in deaths per 1,000 births" in text
-    assert "Map: Probability that the rate is above the overall rate of 2.021 deaths" in text
+    assert "Map: Probability that the rate is above the overall rate of 2.02 deaths" in text
     chances = selection.fit().exceedance(667 / 329962)
     sure = table.set_index("fips").loc[chances.index[chances >= 0.95], "name"]
-    named = re.search(rf"reaches 0.95 in {len(sure)} regions: (.*?) and ", text)[1].split(", ")
+    named = re.search(rf"reaches 0.95 in {len(sure)} regions, most surely (.*?) and ", text)[
+        1
+    ].split(", ")
     assert set(named) <= set(sure)
 
 
@@ -112,7 +120,7 @@ def test_a_threshold_of_ones_own(report):
     sure = (fit.exceedance(0.003) >= 0.95).sum()
     assert f"is above 3 gaps per 1,000 births reaches 0.95 in {sure} region" in words(path)
     predicted = 1000 * fit.predictions["fitted"].item()
-    assert f"Wake {predicted:.2f}" in words(path).split("Predictions")[1]
+    assert f"Wake {predicted:.1f} " in words(path).split("Predictions")[1]
     with refused("threshold", "finite"):
         icar.write_report(fit, path, threshold=float("nan"))
 
@@ -121,8 +129,56 @@ def test_regions_of_a_logged_response_are_in_its_own_units(report, table):
     selection, path = report("precision")
     top = table.loc[table[LONG].idxmax()]
     fitted = np.exp(selection.fit().regions["fitted"].max())
-    row = re.search(rf"Chance {top['name']} (\S+) (\S+)", words(path))
+    row = re.search(rf"Chance above {top['name']} (\S+) (\S+)", words(path))
     assert [float(cell) for cell in row.groups()] == pytest.approx([top[LONG], fitted], rel=0.005)
+
+
+def drawn_regions(path, title):
+    """The colour and the tip of each region of the first map with this title, and its legend."""
+    figure = next(f for f in path.read_text("utf-8").split("<figure")[1:] if title in f[:300])
+    legend = dict(re.findall(r'fill="(#\w+)"/></svg>([^<]*)', figure))
+    groups = re.findall(r'<g fill="(#\w+)">(.*?)</g>', figure.split("</figure>")[0], re.S)
+    tips = [(fill, tip) for fill, group in groups for tip in re.findall("<title>([^<]*)", group)]
+    return {tip.split("\n")[0]: (legend[fill], tip) for fill, tip in tips}
+
+
+def test_each_region_has_its_name_value_interval_and_class(report, table):
+    selection, path = report("precision")
+    regions = np.exp(selection.fit().regions).set_axis(table["name"])
+    drawn = drawn_regions(path, f"Fitted {LONG}")
+    assert sorted(drawn) == sorted(table["name"])
+    for name, (label, tip) in drawn.items():
+        numbers = re.search(r"Fitted: (\S+) \(95% interval (\S+) to (\S+)\)", tip).groups()
+        own = regions.loc[name, ["fitted", "lower", "upper"]].tolist()
+        assert list(map(float, numbers)) == pytest.approx(own, rel=0.006)
+        low, high = label.replace("under", "0 to").replace("or more", "to inf").split(" to ")
+        assert float(low) <= own[0] < float(high)
+
+
+def test_the_lowest_regions_are_listed_too(report, table):
+    selection, path = report("precision")
+    lowest = table["name"][selection.fit().regions["fitted"].argmin()]
+    assert f"Chance below {lowest} " in words(path)
+
+
+def test_labels_breaks_and_plain_images_past_the_limit(sids_fit, tmp_path, monkeypatch):
+    monkeypatch.setattr(maps, "MOST_REGIONS", 99)
+    icar.write_report(
+        sids_fit,
+        path := tmp_path / "r.html",
+        polygons=datasets.NC_SIDS_MAP,
+        labels={"nonwhite": "<share>"},
+        per=100_000,
+        title="Cot deaths",
+        breaks=[150, 300],
+    )
+    page, text = path.read_text("utf-8"), words(path)
+    assert (page.count('<img class="map"'), '<svg class="map"' in page) == (5, False)
+    assert "<script" not in page
+    assert text.startswith("Cot deaths deaths ~ nonwhite")
+    assert "plain images" in text
+    assert text.count("deaths per 100,000 births under 150 150 to 300 300 or more") == 2
+    assert "<share>, per" in text
 
 
 def test_the_spatial_sd_is_its_posteriors(report):
@@ -134,14 +190,15 @@ def test_terms_that_are_ruled_out_get_no_rows_of_zeros(report):
     selection, path = report("precision")
     assert (selection.coefficients.loc["junk", ["lower", "upper"]] == 0).all()
     assert re.search(r"the whole interval is 0: [^.]*junk", words(path))
-    assert "junk, per" not in words(path)
+    assert not re.search(r"\b0\.?0*%? to 0\.?0*%? ", words(path))
 
 
 def test_failed_checks_come_first(report):
     fit, path = report("unsuited")
     failed = fit.checks.query("not passed")["message"]
     assert any('family="poisson"' in message for message in failed)
-    assert all(message in words(path).split("The finding")[0] for message in failed)
+    assert all(message.split(". ")[0] in words(path).split("The finding")[0] for message in failed)
+    assert "family=" not in words(path)  # advice on options is for the analyst
     assert "Read this first" not in words(report("poisson")[1])
 
 
@@ -153,7 +210,7 @@ def test_html_never_gets_another_formats_name(report, name, tmp_path):
 
 
 def test_nothing_heavy_is_imported_before_it_is_used():
-    code = "import sys, pyrefICAR.plots, pyrefICAR.report, pyrefICAR.exports; print(*sys.modules)"
+    code = "import sys, pyrefICAR.plots, pyrefICAR.output.report.page; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert not {"matplotlib", "jinja2", "geopandas", "shapely", "openpyxl"} & set(loaded)
 
@@ -168,19 +225,42 @@ def chromium(page, *flags):
     ).stdout
 
 
-def test_a_phone_cuts_off_nothing(report, tmp_path):
+# Taps the middle of the first map, and looks for words that end on another line than they start.
+IN_THE_BROWSER = r"""
+function look(frame) {
+  const page = frame.contentDocument, range = page.createRange(), broken = [];
+  const cut = Array.from(page.querySelectorAll("html, .scroll"), e =>
+    e.scrollWidth - e.clientWidth);
+  for (const texts = page.createTreeWalker(page.body, NodeFilter.SHOW_TEXT); texts.nextNode(); )
+    for (const word of texts.currentNode.data.matchAll(/[A-Za-z0-9.,]{2,}/g)) {
+      range.setStart(texts.currentNode, word.index);
+      range.setEnd(texts.currentNode, word.index + word[0].length);
+      if (range.getClientRects().length > 1) broken.push(word[0]);
+    }
+  const box = page.querySelector("svg.map")?.getBoundingClientRect();
+  if (!box) return {cut, broken};
+  const at = {clientX: box.x + box.width / 2, clientY: box.y + box.height / 2, bubbles: true};
+  page.elementFromPoint(at.clientX, at.clientY).dispatchEvent(new PointerEvent("pointerdown", at));
+  const tip = page.getElementById("tip"), {left, right} = tip.getBoundingClientRect();
+  return {cut, broken, tip: 0 <= left && left < right && right <= 360 && tip.textContent};
+}
+onload = () => document.body.textContent = JSON.stringify(
+  Array.from(document.querySelectorAll("iframe"), look));
+"""
+
+
+def test_a_phone_cuts_off_nothing_breaks_no_word_and_answers_a_tap(report, tmp_path):
     pages = [report(kind)[1].read_text(encoding="utf-8") for kind in ANALYSES]
     frames = [
         f'<iframe width="360" height="30000" srcdoc="{html.escape(p)}"></iframe>' for p in pages
     ]
-    script = """onload = () => document.body.textContent = JSON.stringify(
-        Array.from(document.querySelectorAll("iframe"), frame => Array.from(
-            frame.contentDocument.querySelectorAll("html, .scroll"),
-            part => part.scrollWidth - part.clientWidth)))"""
     page = tmp_path / "phone.html"
-    page.write_text(f'<meta charset="utf-8"><script>{script}</script>{"".join(frames)}', "utf-8")
-    cut = json.loads(re.search(r"<body>(.*)</body>", chromium(page, "--dump-dom"))[1])
-    assert [(len(parts) > 3, max(parts)) for parts in cut] == [(True, 0)] * len(ANALYSES)
+    page.write_text(
+        f'<meta charset="utf-8"><script>{IN_THE_BROWSER}</script>{"".join(frames)}', "utf-8"
+    )
+    seen = json.loads(re.search(r"<body>(.*)</body>", chromium(page, "--dump-dom"))[1])
+    assert [(len(x["cut"]) > 3, max(x["cut"]), x["broken"]) for x in seen] == [(True, 0, [])] * 5
+    assert [x["tip"].split("\n")[0] for x in seen[:4]] == ["Montgomery"] * 4
 
 
 def test_printing_keeps_every_digit_and_leaves_no_page_blank(report):
@@ -190,7 +270,7 @@ def test_printing_keeps_every_digit_and_leaves_no_page_blank(report):
     pdf = path.with_suffix(".pdf")
     chromium(path, f"--print-to-pdf={pdf}", "--no-pdf-header-footer")
     printed = subprocess.check_output(["pdftotext", "-raw", pdf, "-"], text=True)
-    numbers = re.findall(r"<span>(.*?)</span>", path.read_text(encoding="utf-8"))
+    numbers = re.findall(r"<span>([^<]*)</span>", path.read_text(encoding="utf-8"))
     assert len(numbers) > 100
     assert set(map(html.unescape, numbers)) <= set(printed.split())
     pictures = subprocess.check_output(["pdfimages", "-list", pdf], text=True)

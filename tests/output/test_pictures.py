@@ -1,6 +1,7 @@
 """Plots, the report, and tables in a notebook."""
 
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -79,12 +80,19 @@ def test_the_pictures_of_a_fit(fit):
     )
     effect = drawn(plots.choropleth, fit, "spatial_effect")
     low, high = effect.figure.axes[1].get_ylim()
-    assert -low == high == pytest.approx(fit.regions["spatial_effect"].abs().max())
+    assert_allclose([low, high], fit.regions["spatial_effect"].agg(["min", "max"]))
     assert texts(effect.get_legend().get_texts()) == ["Predicted", "Island"]
     assert texts(drawn(plots.choropleth, fit, "observed").get_legend().get_texts()) == [
         "No value",
         "Island",
     ]
+
+
+@pytest.mark.parametrize("name", ["inclusion", "models", "sensitivity", "coefficients", "effects"])
+def test_labels_and_a_title(selection, name):
+    ax = drawn(partial(getattr(plots, name), labels={NAMES[0]: "$ own_$"}, title="$_$"), selection)
+    shown = ax.get_legend().get_texts() if name == "sensitivity" else ax.get_yticklabels()
+    assert (texts(shown)[0][:7], ax.get_title()) == ("$ own_$", "$_$")
 
 
 def test_pictures_that_cannot_be_drawn(fit):
@@ -98,7 +106,10 @@ def test_pictures_that_cannot_be_drawn(fit):
 def test_the_report_is_whole_and_keeps_text_as_text(kind, request, tmp_path):
     icar.write_report(request.getfixturevalue(kind), tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    assert not re.search(r"<b>|<i>|<script|href=|url\(|src=\"(?!data:)", page)
+    assert not re.search(
+        r"<b>|<i>|<script>|href=|http|url\((?!#)|src=\"(?!data:)", page.split("</head>")[1]
+    )
+    assert "<title>&lt;script&gt;\nPredicted\nFitted: " in page
     parts = [
         "The finding",
         "&lt;b&gt;x&lt;/b&gt; ",

@@ -38,6 +38,9 @@ def write_map(
     The file has the ids, the columns of `Fit.regions`, and `exceedance` with its `threshold`. A
     transformed response is also given in its own units, as `fitted_original` and so on.
 
+    With periods there is a row for each region and period, each with the region's polygon. Those
+    of the last period also hold `Fit.change`, as `change_mean` and so on.
+
     Parameters
     ----------
     result : Selection or Fit
@@ -58,11 +61,7 @@ def write_map(
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, polygons = icar.datasets.NC_SIDS_TABLE, icar.datasets.NC_SIDS_MAP
-    >>> counts = {"family": "poisson", "exposure": "births"}
-    >>> fit = icar.fit("deaths ~ nonwhite", table, polygons, id="fips", **counts)
-    >>> icar.write_map(fit, "regions.gpkg", names="name")
+    >>> icar.write_map(counts, "regions.gpkg", polygons=datasets.NC_SIDS_MAP, names="name")
     """
     check_kind(result, Selection, Fit)
     map_target(path)
@@ -70,28 +69,38 @@ def write_map(
     threshold, shapes = threshold_for(result, threshold), required_shapes(result, polygons, id)
     table = region_table(fit_to_map(result), level, names, threshold)
     table = table.replace([np.inf, -np.inf], np.nan)  # GeoJSON has no infinity
+    shapes = shapes.array[describe(result).region]
     geopandas = optional("geopandas", "geo", "Writing a map")
-    write_polygons(geopandas.GeoDataFrame(table, geometry=shapes.array), path)
+    write_polygons(geopandas.GeoDataFrame(table, geometry=shapes), path)
 
 
 def region_table(
     fit: Fit, level: float, names: str | pd.Series | None, threshold: float | None
 ) -> pd.DataFrame:
-    """The columns of a file of regions, with the ids first."""
-    named = None if names is None else names_of(fit, names)
-    table = fit.regions_at(level)
-    if not fit.n_missing:
+    """The columns of a file of regions, with the ids first, and then any period and name."""
+    about, table = describe(fit), fit.regions_at(level)
+    if not len(fit.predictions):
         table = table.drop(columns=["new_lower", "new_upper"])
-    if describe(fit).logarithm:
+    if about.back or about.logarithm:
         original = fit.regions_at(level, "original")
         for name in _IN_OWN_UNITS:
             table[f"{name}_original"] = original[name]
+    if getattr(about, "absent", about.hidden & False).any():
+        table["absent"] = getattr(about, "absent", about.hidden & False)
     if threshold is not None:
         table["exceedance"], table["threshold"] = exceedance_of(fit, threshold), threshold
-    ids = table.index
-    if named is not None and (named.name is None or named.name != ids.name):
-        table.insert(0, _unused(named.name or "name", table), named.to_numpy())
-    table.insert(0, _unused(ids.name or "region", table), ids.to_numpy())
+    if about.periods is not None and len(about.periods.labels) > 1:
+        is_last = about.periods.of_row == len(about.periods.labels) - 1
+        for name, values in fit.change(level=level).items():
+            table[f"change_{name}"] = np.where(is_last, values.to_numpy()[about.region], np.nan)
+    keys = [table.index.get_level_values(j) for j in range(table.index.nlevels)]
+    if names is not None:
+        named = names_of(fit, names)
+        if named.name is None or named.name != keys[0].name:
+            keys.append(pd.Index(named.iloc[about.region], name=named.name or "name"))
+    for place, key in enumerate(keys):
+        values = key.astype(str) if isinstance(key, pd.PeriodIndex | pd.IntervalIndex) else key
+        table.insert(place, _unused(key.name or "region", table), values.to_numpy())
     return table
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import cycle, product
 from typing import TYPE_CHECKING
 
@@ -13,19 +13,20 @@ from ...analysis.fit_result import Fit, tau_densities
 from ...analysis.selection import SPATIAL, Selection, ranking_of
 from ...errors import InputError
 from ...problem.refusals import check_count
-from ..wording.labels import term_labels
+from ..wording.estimates import Estimates
+from ..wording.labels import Labels, term_labels
 from ..wording.regions import check_kind, region_labels
-from ..wording.scales import RegionScale
 from .style import (
     BLUE,
     COLOURS,
     GREY,
     ORANGE,
     axes,
+    entitle,
     label_rows,
     label_x,
     legend_above,
-    legend_of,
+    legend_below,
     rows_height,
     wrapped,
 )
@@ -37,7 +38,13 @@ _MOST_LINES = 12
 _MOST_NAMED = 5
 
 
-def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
+def inclusion(
+    selection: Selection,
+    ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+) -> Axes:
     """Draw each term's inclusion probability as a bar, beside its prior probability.
 
     After a search, whiskers show two Monte Carlo errors.
@@ -47,6 +54,10 @@ def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
     selection : Selection
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
 
     Returns
     -------
@@ -54,15 +65,13 @@ def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> selection = icar.select("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
     >>> ax = icar.plots.inclusion(selection)
     """
     check_kind(selection, Selection)
+    words = Labels.of(selection, labels=labels, title=title)
     values, errors = selection.inclusion, selection.monte_carlo_error
-    labels = list(term_labels(selection).values())
-    ax, rows = axes(ax, rows_height(labels)), np.arange(len(values))
+    names = list(term_labels(selection, words).values())
+    ax, rows = axes(ax, rows_height(names)), np.arange(len(values))
     ax.barh(
         rows, values, 0.65, color=BLUE, xerr=2 * errors if errors.any() else None, label="Posterior"
     )
@@ -71,12 +80,20 @@ def inclusion(selection: Selection, ax: Axes | None = None) -> Axes:
             prior, rows, "D", color="black", markerfacecolor="white", markersize=5, label="Prior"
         )
     ax.set(xlim=(0, 1), xlabel="Inclusion probability")
-    label_rows(ax, labels)
+    label_rows(ax, names)
     legend_above(ax)
+    entitle(ax, words.title)
     return ax
 
 
-def models(selection: Selection, ax: Axes | None = None, *, top: int = 10) -> Axes:
+def models(
+    selection: Selection,
+    ax: Axes | None = None,
+    *,
+    top: int = 10,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+) -> Axes:
     """Draw the best models as columns, with a filled cell for each term that they have.
 
     Parameters
@@ -86,6 +103,10 @@ def models(selection: Selection, ax: Axes | None = None, *, top: int = 10) -> Ax
         Where to draw. By default a new figure.
     top : int, default 10
         How many models to show.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
 
     Returns
     -------
@@ -93,39 +114,44 @@ def models(selection: Selection, ax: Axes | None = None, *, top: int = 10) -> Ax
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> selection = icar.select("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
     >>> ax = icar.plots.models(selection, top=4)
     """
     from matplotlib.colors import ListedColormap
 
     check_kind(selection, Selection)
+    words = Labels.of(selection, labels=labels, title=title)
     check_count("top", top)
-    best, names = ranking_of(selection, top).best, [*term_labels(selection).values(), SPATIAL]
+    best = ranking_of(selection, top).best
+    names = [*term_labels(selection, words).values(), SPATIAL]
     ax = axes(ax, rows_height(names))
     included = np.array([selection.inclusion.index.isin(terms) for terms in best["terms"]])
     cells = np.vstack([included.T, 2 * best["spatial"].to_numpy()])
     colours = ListedColormap(["#F0F0F0", BLUE, ORANGE])
     edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
     ax.pcolormesh(*edges, cells, cmap=colours, vmin=0, vmax=2, edgecolors="white", linewidth=1.5)
-    labels = [f"{p:.3f}" if p >= 0.0005 else "<.001" for p in best["probability"]]
-    ax.set_xticks(range(len(labels)), labels, fontsize=8, rotation=90 if len(labels) > 6 else 0)
+    ticks = [f"{p:.3f}" if p >= 0.0005 else "<.001" for p in best["probability"]]
+    ax.set_xticks(range(len(ticks)), ticks, fontsize=8, rotation=90 if len(ticks) > 6 else 0)
     label_x(ax, "Probability of the model", "(filled: it has the term)")
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
     label_rows(ax, names)
+    entitle(ax, words.title)
     return ax
 
 
-def sensitivity_height(selection: Selection) -> float:
+def sensitivity_height(names: Iterable[str]) -> float:
     """With room for the legend below."""
-    lines = sorted(wrapped(label).count("\n") + 1 for label in term_labels(selection).values())
+    lines = sorted(wrapped(label).count("\n") + 1 for label in names)
     return 3.2 + 0.1 * sum(lines[-_MOST_LINES:])
 
 
 def sensitivity(
-    selection: Selection, ax: Axes | None = None, *, b: Iterable[float] | None = None
+    selection: Selection,
+    ax: Axes | None = None,
+    *,
+    b: Iterable[float] | None = None,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
 ) -> Axes:
     """Draw the inclusion probabilities against the training fraction b.
 
@@ -138,6 +164,10 @@ def sensitivity(
         Where to draw. By default a new figure.
     b : iterable of float, optional
         The fractions to try. By default those of `Selection.sensitivity`.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
 
     Returns
     -------
@@ -145,19 +175,18 @@ def sensitivity(
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> selection = icar.select("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
     >>> ax = icar.plots.sensitivity(selection, b=[0.1, 0.2, 0.4])
     """
     check_kind(selection, Selection)
+    words = Labels.of(selection, labels=labels, title=title)
     table = selection.sensitivity(b).sort_index()
-    ax, names = axes(ax, sensitivity_height(selection)), list(term_labels(selection).values())
+    names = list(term_labels(selection, words).values())
+    ax = axes(ax, sensitivity_height(names))
     moves = np.ptp(table.to_numpy()[:, :-1], axis=0)
     named = np.sort(np.argsort(-moves, kind="stable")[:_MOST_LINES])
     rest = np.delete(table.to_numpy()[:, :-1], named, axis=1)
     lines = ax.plot(table.index, rest, color="0.8", linewidth=1)[:1] if rest.size else []
-    labels = [f"{rest.shape[1]} other terms"] if lines else []
+    keys = [f"{rest.shape[1]} other terms"] if lines else []
     for j, (marker, colour) in zip(named, cycle(product("os", COLOURS))):
         lines += ax.plot(
             table.index,
@@ -167,7 +196,7 @@ def sensitivity(
             markersize=4,
             color=colour,
         )
-        labels.append(names[j])
+        keys.append(names[j])
     lines += ax.plot(table.index, table.iloc[:, -1], color="black", linestyle="-.", linewidth=1.2)
     lines.append(ax.axvline(selection.b, color=GREY, linestyle=":"))
     ax.set(
@@ -179,12 +208,12 @@ def sensitivity(
     ticks = np.unique(np.geomspace(table.index.min(), table.index.max(), 4))
     ax.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
     ax.set_xticks([], minor=True)
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.22), "ncols": 2}
-    legend_of(ax, lines, [*labels, SPATIAL, "b as used"], **place)
+    legend_below(ax, lines, [*keys, SPATIAL, "b as used"])
+    entitle(ax, words.title)
     return ax
 
 
-def tau(fit: Fit, ax: Axes | None = None) -> Axes:
+def tau(fit: Fit, ax: Axes | None = None, *, title: str | None = None) -> Axes:
     """Draw the prior and posterior densities of log tau.
 
     tau is the variance of the noise over the scale of the spatial effect. Where the two curves
@@ -196,6 +225,8 @@ def tau(fit: Fit, ax: Axes | None = None) -> Axes:
         With a spatial effect.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
+    title : str, optional
+        A title for the picture.
 
     Returns
     -------
@@ -203,9 +234,6 @@ def tau(fit: Fit, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
     >>> ax = icar.plots.tau(fit)
     """
     check_kind(fit, Fit)
@@ -224,11 +252,18 @@ def tau(fit: Fit, ax: Axes | None = None) -> Axes:
     ax.set_xticks([], minor=True)
     ax.set_xlabel("τ (smaller means stronger spatial dependence)")
     legend_above(ax)
+    entitle(ax, title)
     return ax
 
 
 def leave_one_out(
-    fit: Fit, ax: Axes | None = None, *, names: str | pd.Series | None = None
+    fit: Fit,
+    ax: Axes | None = None,
+    *,
+    names: str | pd.Series | None = None,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+    per: float | None = None,
 ) -> Axes:
     """Draw the standardised leave-one-out residuals against the predictions.
 
@@ -241,6 +276,12 @@ def leave_one_out(
         Where to draw. By default a new figure.
     names : str or pandas.Series, optional
         The regions' names: a column of the data, or a Series by id. By default their ids.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
+    per : float, optional
+        The base of a rate, such as 100_000.
 
     Returns
     -------
@@ -248,13 +289,19 @@ def leave_one_out(
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
     >>> ax = icar.plots.leave_one_out(fit)
     """
     check_kind(fit, Fit)
-    labels, scale = region_labels(fit, names), RegionScale.of(fit)
+    words = Labels.of(fit, labels=labels, per=per, title=title)
+    estimates = Estimates(fit, words, original=False)
+    ax = draw_misses(estimates, region_labels(fit, names), ax)
+    entitle(ax, words.title)
+    return ax
+
+
+def draw_misses(estimates: Estimates, names: pd.Series, ax: Axes | None = None) -> Axes:
+    """`names` are the regions', and `estimates` is on the scale of the response as modelled."""
+    fit, scale, labels = estimates.fit, estimates.scale, estimates.row_names(names)
     ax, table = axes(ax), fit.leave_one_out.dropna()
     table = table.assign(predicted=table["predicted"] * scale.per)
     for level, style in ((0, "-"), (-2, ":"), (2, ":")):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...analysis.result import describe, effect_curve, inputs_of
 from ...analysis.selection import Selection
 from ...core.arrays import Floats
 from ..wording.effects import Effects
-from ..wording.labels import column_labels
+from ..wording.labels import Labels, column_labels
 from ..wording.regions import check_kind
 from ..wording.scales import EffectScale
 from .style import BLUE, GREY, axes, entitle, label_rows, label_x, rows_height
@@ -23,7 +24,14 @@ _STEPS = 30
 _MOST_TICKS = 500  # in the rug under a curve
 
 
-def coefficients(result: Selection | Fit, ax: Axes | None = None, *, per_sd: bool = False) -> Axes:
+def coefficients(
+    result: Selection | Fit,
+    ax: Axes | None = None,
+    *,
+    per_sd: bool = False,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+) -> Axes:
     """Draw the coefficients' means and 95% intervals, without the intercept.
 
     Parameters
@@ -34,6 +42,10 @@ def coefficients(result: Selection | Fit, ax: Axes | None = None, *, per_sd: boo
         Where to draw. By default a new figure.
     per_sd : bool, default False
         Show the effect of one standard deviation of each column, so that sizes compare.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
 
     Returns
     -------
@@ -41,25 +53,30 @@ def coefficients(result: Selection | Fit, ax: Axes | None = None, *, per_sd: boo
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
     >>> ax = icar.plots.coefficients(fit, per_sd=True)
     """
     check_kind(result, Selection, Fit)
-    about, labels = describe(result), column_labels(result)
+    words = Labels.of(result, labels=labels, title=title)
+    about, names = describe(result), column_labels(result, words)
     table = result.coefficients if isinstance(result, Selection) else result.summary()
-    table = table.iloc[1 : 1 + len(labels)][["mean", "lower", "upper"]]
+    table = table.iloc[1 : 1 + len(names)][["mean", "lower", "upper"]]
     table = table.mul(about.column_sds, axis="index") if per_sd else table
-    ax = _intervals(ax, labels, table.to_numpy(), 0)
-    what = f"Log {about.ratio}" if about.ratio else "Coefficient"
-    if per_sd:
-        what = f"{what if about.ratio else f'Change in {about.response}'} for one sd of the column"
-    label_x(ax, what, _how(result))
+    ax = _intervals(ax, names, table.to_numpy(), 0)
+    what = f"Change in {words.name(about.response)}" if per_sd else "Coefficient"
+    what = f"Log {about.words.ratio}" if about.words.ratio else what
+    label_x(ax, what + " for one sd of the column" * per_sd, _how(result))
+    entitle(ax, words.title)
     return ax
 
 
-def effects(result: Selection | Fit, ax: Axes | None = None) -> Axes:
+def effects(
+    result: Selection | Fit,
+    ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+    steps: Mapping[str, float | str] | None = None,
+) -> Axes:
     """Draw `effects()` with 95% intervals: slopes for one sd, and levels against their reference.
 
     Counts give ratios, and a logged response changes in per cent. Effects that a selection rules
@@ -71,6 +88,12 @@ def effects(result: Selection | Fit, ax: Axes | None = None) -> Axes:
         A selection averages over its models.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
+    steps : mapping, optional
+        The change in a covariate to draw its effect for, such as {"INC": 10}, in place of one sd.
 
     Returns
     -------
@@ -78,26 +101,32 @@ def effects(result: Selection | Fit, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> fit = icar.fit("CRIME ~ HOVAL + INC", table, graph, id="POLYID")
-    >>> ax = icar.plots.effects(fit)
+    >>> ax = icar.plots.effects(fit, labels={"INC": "income, $1,000"}, steps={"INC": 10})
     """
     check_kind(result, Selection, Fit)
-    return draw_effects(Effects(result), ax)
+    words = Labels.of(result, labels=labels, steps=steps, title=title)
+    return draw_effects(Effects(result, labels=words), words.title, ax)
 
 
-def draw_effects(found: Effects, ax: Axes | None = None) -> Axes:
+def draw_effects(found: Effects, title: str | None = None, ax: Axes | None = None) -> Axes:
     lines, scale = found.comparable(), found.scale
     values = scale.values(np.reshape([estimate for _, estimate in lines], (-1, 3)))
     ax = _intervals(ax, [label for label, _ in lines], values, scale.no_effect)
     if scale.is_ratio:
         _ratio_axis(ax, "x")
     label_x(ax, scale.heading, _how(found.result))
+    entitle(ax, title)
     return ax
 
 
-def curve(result: Selection | Fit, variable: str, ax: Axes | None = None) -> Axes:
+def curve(
+    result: Selection | Fit,
+    variable: str,
+    ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+) -> Axes:
     """Draw a variable's effect across its range, against its median, with a 95% band.
 
     The effect runs through all the terms that have the variable. Ticks mark the data's values.
@@ -110,6 +139,10 @@ def curve(result: Selection | Fit, variable: str, ax: Axes | None = None) -> Axe
         A column of numbers that the formula uses.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
+    labels : mapping, optional
+        What to call the table's columns, such as {"INC": "household income"}.
+    title : str, optional
+        A title for the picture.
 
     Returns
     -------
@@ -117,12 +150,12 @@ def curve(result: Selection | Fit, variable: str, ax: Axes | None = None) -> Axe
 
     Examples
     --------
-    >>> import pyrefICAR as icar
-    >>> table, graph = icar.datasets.COLUMBUS_TABLE, icar.datasets.COLUMBUS_GRAPH
-    >>> fit = icar.fit("CRIME ~ INC + I(INC^2)", table, graph, id="POLYID")
-    >>> ax = icar.plots.curve(fit, "INC")
+    >>> table, graph = datasets.COLUMBUS_TABLE, datasets.COLUMBUS_GRAPH
+    >>> curved = icar.fit("CRIME ~ INC + I(INC^2)", table, graph, id="POLYID")
+    >>> ax = icar.plots.curve(curved, "INC")
     """
     check_kind(result, Selection, Fit)
+    words = Labels.of(result, labels=labels, title=title)
     seen = inputs_of(result).numbers.get(variable, np.zeros(1))  # if absent, it is refused below
     rug = np.quantile(seen, np.linspace(0, 1, min(len(seen), _MOST_TICKS)), method="nearest")
     # Even steps alone would miss the bend where a skewed column's values crowd.
@@ -130,7 +163,7 @@ def curve(result: Selection | Fit, variable: str, ax: Axes | None = None) -> Axe
     at = np.unique([*steps, *rug[:: 1 + len(rug) // _STEPS], np.median(seen)])
     if len(distinct := np.unique(seen)) <= _STEPS:
         at = np.union1d(at, distinct)
-    table, scale = effect_curve(result, variable, at=at), EffectScale.of(result)
+    table, scale = effect_curve(result, variable, at=at), EffectScale.of(result, words)
     mean, lower, upper = scale.values(table[["mean", "lower", "upper"]]).T
     ax = axes(ax, 3.2)
     ax.fill_between(table.index, lower, upper, color=BLUE, alpha=0.2, linewidth=0)
@@ -139,8 +172,8 @@ def curve(result: Selection | Fit, variable: str, ax: Axes | None = None) -> Axe
     ax.plot(rug, 0 * rug, "|", color=GREY, markersize=9, transform=ax.get_xaxis_transform())
     if scale.is_ratio:
         _ratio_axis(ax, "y")
-    label_x(ax, variable)
-    entitle(ax, f"{scale.heading}, against the median of {variable}")
+    label_x(ax, name := words.name(variable))
+    entitle(ax, words.title or f"{scale.heading}, against the median of {name}")
     return ax
 
 

@@ -39,9 +39,11 @@ def wrapped(name: object, width: int = _LABEL_WIDTH) -> str:
     return "\n".join(line.rstrip() for line in lines if line)
 
 
-def entitle(ax: Axes, text: str) -> None:
+def entitle(ax: Axes, text: str | None) -> None:
     """Wrapped here: matplotlib wraps only after the layout, which then cuts off the first line."""
-    ax.set_title(wrapped(text, _TITLE_WIDTH), parse_math=False, fontsize=10)
+    pad = 20 if (legend := ax.get_legend()) and legend.get_gid() == "above" else 6
+    if text:
+        ax.set_title(wrapped(text, _TITLE_WIDTH), parse_math=False, fontsize=10, pad=pad)
 
 
 def label_x(ax: Axes, *lines: str) -> None:
@@ -70,12 +72,18 @@ def legend_above(ax: Axes) -> None:
         frameon=False,
         fontsize=9,
         borderaxespad=0,
+    ).set_gid("above")
+
+
+def legend_below(
+    ax: Axes, handles: Iterable[Any], labels: Iterable[str], gap: float = 0.2, columns: int = 2
+) -> None:
+    """For users' text. The gap is a share of the axes' height."""
+    handles = list(handles)
+    place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -gap)}
+    legend = ax.legend(
+        handles, ["key"] * len(handles), frameon=False, fontsize=8.5, ncols=columns, **place
     )
-
-
-def legend_of(ax: Axes, handles: list[Any], labels: list[str], **place: Any) -> None:
-    """For users' text."""
-    legend = ax.legend(handles, ["key"] * len(handles), frameon=False, fontsize=8.5, **place)
     # Set afterwards, as a legend drops a label that starts with an underscore.
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=wrapped(label), parse_math=False)

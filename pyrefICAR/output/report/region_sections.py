@@ -1,166 +1,280 @@
-"""The sections on single regions and the spatial effect. A selection gives its best model."""
+"""The sections on single regions, and on how they moved. A selection gives its best model."""
 
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...analysis.fit_result import Fit
-from ...analysis.result import describe
 from ...analysis.selection import Selection
-from ..plots import charts
-from ..plots.maps import draw_map, map_title
+from ...core.arrays import Floats
+from ..plots.maps import of_change, of_column
 from ..plots.outlines import Outlines
+from ..plots.periods import MOVERS, draw_paths, draw_trend, paths_height
 from ..printing import number
-from ..wording.scales import RegionScale
+from ..wording.estimates import ESTIMATE, NO_ROW, PREDICTED, Change, Estimates
+from ..wording.scales import aligned_texts, chance, chance_cell, interval_texts
 from ..wording.subject import Subject
-from ..wording.tables import with_intervals
+from .maps import MOST_REGIONS, Atlas, MapFigure
 from .parts import Picture, Section, Table
 
-_ROWS, _MOST_PREDICTIONS = 10, 100
-_ESTIMATE = ["fitted", "lower", "upper"]
-_PARAMETERS = {
-    "spatial_sd": "sd of the spatial effect",
-    "independent_sd": "sd of a region's own variation, σ",
-    "spatial_share": "Spatial share of the two variances",
-    "sigma2": "σ²",
-    "tau": "τ",
-    "kappa": "κ",
-}
+_ROWS, _MOST_UNOBSERVED = 10, 30
+_MANY_REGIONS = 500  # from there on, every map of one period takes the page's width
+_MOST_PERIODS, _FEW_PERIODS, _MOST_CELLS = 24, 6, 20_000  # of the small maps
 
 
-def _preface(subject: Subject) -> str:
-    return "This is from the most probable model. " if isinstance(subject.result, Selection) else ""
+@dataclass(frozen=True)
+class RegionSections:
+    subject: Subject
+    breaks: Floats | None  # of the maps of observed and fitted values
 
+    @cached_property
+    def estimates(self) -> Estimates:
+        return Estimates(self.subject.fit, self.subject.words, self.subject.threshold)
 
-def _by_name(texts: pd.DataFrame, subject: Subject) -> Table:
-    return Table.of(texts.set_axis(pd.Index(subject.labels[texts.index])), "Region")
+    @property
+    def is_interactive(self) -> bool:
+        return self._atlas is not None and self._atlas.is_interactive
 
+    def over_time(self) -> list[Section]:
+        if len(self.estimates.periods) < 2:
+            return []
+        return [self._trend(), *self._change(), *self._small_maps()]
 
-def _units(fit: Fit) -> str:
-    unit = RegionScale.of(fit).unit
-    return f" Values are in {unit}." if unit else ""
+    def maps(self) -> list[Section]:
+        """With periods, of the last one."""
+        if self._atlas is None:
+            return []
+        estimates, columns = self.estimates, ["fitted", "observed", "exceedance"]
+        text = estimates.about.words.fitted
+        if estimates.fit.settings["spatial"]:
+            columns.append("spatial_effect")
+            text += " The spatial effect is the pattern that the covariates do not explain."
+        if "sd" in estimates.table and len(estimates.periods) == 1:
+            columns.append("sd")
+        last = [len(estimates.periods) - 1]
+        is_flat = self._atlas.outlines.shape < 0.6
+        sizes = ["wide" if is_flat or len(columns) % 2 else self._half] + [self._half] * 4
+        maps = [self._map(column, last, size) for column, size in zip(columns, sizes, strict=False)]
+        return [Section(f"Maps{self._when}", self._text(text, self._pointing), maps=maps)]
 
+    def extremes(self) -> list[Section]:
+        """The surest regions first, and among those that are as good as certain, the furthest."""
+        estimates = self.estimates
+        chances, fitted = estimates.exceedance.to_numpy(), estimates.table["fitted"].to_numpy()
+        order = np.lexsort([fitted, chances.clip(0.01, 0.99).round(4)])
+        is_last = estimates.period_of_row == len(estimates.periods) - 1
+        order = order[(is_last & np.isfinite(chances))[order]]
+        size, tables = min(_ROWS, max(len(order) // 2, 1)), []
+        for rows, side, probability, caption in (
+            (order[::-1][:size], "above", chances, "Most surely high"),
+            (order[:size], "below", 1 - chances, "Most surely low"),
+        ):
+            texts = _aligned(estimates.table.iloc[rows], ["observed"], estimates.headings)
+            texts.iloc[estimates.about.hidden[rows], 0] = "hidden"
+            texts[f"Chance {side}"] = list(map(chance_cell, probability[rows]))
+            names = self.subject.labels.iloc[estimates.about.region[rows]]
+            tables.append(Table.of(texts.set_axis(pd.Index(names)), "Region", caption))
+        text = f"The chance is the probability that {estimates.above}, or below it."
+        title = f"The highest and the lowest regions{self._when}"
+        return [Section(title, self._text(text, self._units), tables=tables)]
 
-def _in_own_units(fit: Fit) -> tuple[pd.DataFrame, str]:
-    """The regions' values and limits, and a sentence on their units."""
-    table = fit.regions_at(0.95).drop(columns=["sd", "spatial_effect"])
-    if log := describe(fit).logarithm:
-        units = f" Values are transformed back to the units of {log.of}."
-        return log.base**table - log.added, units
-    return table * RegionScale.of(fit).per, _units(fit)
+    def unobserved(self) -> list[Section]:
+        """The regions whose count is hidden, whose response is missing, or that have no row."""
+        estimates, tables = self.estimates, []
+        names = estimates.row_names(self.subject.labels)
+        text = "The interval is for the region's underlying value."
+        captions = {
+            estimates.hidden: estimates.hidden,
+            PREDICTED: "No response",
+            NO_ROW: "No row in the table",
+        }
+        for mark, caption in captions.items():
+            if not len(rows := np.flatnonzero(estimates.marks == mark)):
+                continue
+            caption += f": {len(rows):,}"
+            if len(rows) > _MOST_UNOBSERVED:
+                caption += f", of which these are the first {_MOST_UNOBSERVED}"
+            shown = estimates.table.iloc[rows := rows[:_MOST_UNOBSERVED]]
+            texts = _aligned(shown, [], ["Estimate"])
+            if shown["fitted"].isna().all():
+                caption += ". Without covariates, they have no estimates"
+                texts = texts[[]]
+            elif mark == PREDICTED and shown["new_lower"].notna().any():
+                new = _aligned(shown.assign(lower=shown.new_lower, upper=shown.new_upper), [], [""])
+                texts["For a new observation"] = new.iloc[:, 1].to_numpy()
+                text += " That for a new observation adds its noise."
+            tables.append(Table.of(texts.set_axis(pd.Index(names.iloc[rows])), "Region", caption))
+        title = "Predictions, where no value was observed"
+        return [Section(title, self._text(text, self._units), tables=tables)] if tables else []
 
-
-def maps(subject: Subject) -> list[Section]:
-    if subject.shapes is None:
-        return []
-    fit, outlines = subject.fit, Outlines(subject.shapes)
-    values = ["observed", "fitted", "exceedance", "sd"]
-    if describe(fit).ratio:
-        text = (
-            "Raw values are noisy where there are few events. A smoothed value leans on the "
-            "covariates, and on any spatial effect, as much as the region's own data need. The two "
-            "maps share a scale, and an arrow on it marks raw values beyond its end."
+    def _trend(self) -> Section:
+        estimates = self.estimates
+        trend = estimates.trend.rename(columns={"level": "fitted"})
+        texts = _aligned(trend, ["overall"], ["All regions", "Level"])
+        text = "A period's level is that of a typical region"
+        if estimates.about.columns:
+            text += (
+                " whose covariates stay at their overall means, so it shows the trend that they do "
+                "not explain"
+            )
+        text += ". The band is its 95% interval."
+        text += " Beside it is what was observed in all the regions together"
+        text += ", with hidden counts at their estimates." if estimates.about.hidden.any() else "."
+        picture = Picture.of("The trend", partial(draw_trend, estimates), 3.4)
+        title, table = (
+            f"How {estimates.scale.subject} moved",
+            Table.of(texts, estimates.period_name),
         )
-    elif describe(fit).kind == "standard_errors":
-        text = "A fitted value estimates the region's true value, without its sampling error."
-    else:
-        text = "A fitted value estimates the region's underlying level, without its own noise."
-    if fit.settings["spatial"]:
-        values.insert(3, "spatial_effect")
-        text += " The spatial effect is the pattern that the covariates do not explain."
-    pictures = [
-        Picture.of(
-            f"Map: {map_title(fit, value, subject.threshold)}",
-            partial(draw_map, fit, value, outlines, subject.threshold),
-            outlines.height,
+        return Section(title, self._text(text, self._units), [picture], [table])
+
+    def _change(self) -> list[Section]:
+        estimates, names = self.estimates, self.subject.labels
+        change = Change.of(estimates, table=self.subject.change)
+        if change.table["mean"].isna().all():
+            text = f"No region has a row in both {change.start} and {change.end}."
+            return [Section("Where it rose and fell", text)]
+        text = f"Each region in {change.end} against itself in {change.start}."
+        maps, tables, pictures = [], [], []
+        if self._atlas is not None:
+            maps = [self._change_map(change, "change", "wide")]
+            for each in (change, Change.of(estimates, relative=True)):
+                maps.append(self._change_map(each, "rise", self._half))
+        ends = estimates.by_period(estimates.table["fitted"])[[0, -1]]
+        positive = change.table["positive"].to_numpy()
+        for regions, verb, chances in zip(
+            change.extremes(_ROWS), ("rose", "fell"), (positive, 1 - positive), strict=True
+        ):
+            if not len(regions):
+                text += f" By its estimate, no region {verb}."
+                continue
+            rows = []
+            for i in regions:
+                size, lower, upper = change.texts(i)
+                levels = [number(value, 3) for value in ends[:, i]]
+                rows.append([*levels, size, f"{lower} to {upper}", chance_cell(chances[i])])
+            kind = "Ratio" if change.scale.is_ratio else "Change"
+            header = [change.start, change.end, kind, "95% interval", f"Chance it {verb}"]
+            texts = pd.DataFrame(rows, pd.Index(names.iloc[regions]), header)
+            tables.append(Table.of(texts, "Region", f"The regions that {verb} most"))
+            draw = partial(draw_paths, estimates, regions[: MOVERS + 1], names)
+            title = f"The regions that {verb} most. {estimates.title('fitted')}"
+            pictures.append(Picture.of(title, partial(draw, title), paths_height(MOVERS + 1)))
+        moved = (
+            f"Their {estimates.headings[1].lower()} values, with 95% bands, and how much they "
+            f"changed from {change.start} to {change.end}."
         )
-        for value in values
-    ]
-    return [Section("Maps", _preface(subject) + text, pictures)]
+        if not maps:
+            moved = f"{text} {moved}"
+        sections = [
+            Section("Where it rose and fell", self._text(text, self._pointing), maps=maps),
+            Section(
+                "The regions that moved most", self._text(moved, self._units), pictures, tables
+            ),
+        ]
+        return sections if maps else sections[1:]
+
+    def _small_maps(self) -> list[Section]:
+        if self._atlas is None:
+            return []
+        size = len(self.estimates.periods)
+        most = np.clip(_MOST_CELLS // self.estimates.fit.n_regions, _FEW_PERIODS, _MOST_PERIODS)
+        shown = np.linspace(0, size - 1, min(size, most)).round().astype(int).tolist()
+        text = "All the maps share one scale of colours."
+        if len(shown) < size:
+            text += f" They show {len(shown)} of the {size} periods."
+        figure = self._map("fitted", shown, "half" if size in (2, 4) else "small")
+        return [Section("Period by period", self._text(text), maps=[figure])]
+
+    def _map(self, column: str, periods: list[int], size: str) -> MapFigure:
+        assert self._atlas is not None
+        estimates, tips = self.estimates, []
+        breaks = self.breaks if column in ("observed", "fitted") else None
+        found = of_column(estimates, column, breaks).at(periods)
+        rows = estimates.by_period(np.arange(len(estimates.table)), -1)[periods]
+        for t, period in enumerate(found.periods if self.is_interactive else []):
+            regions = zip(
+                self.subject.labels, rows[t], found.values[t], found.marks[t], strict=True
+            )
+            tips.append([self._tip(column, period, *region) for region in regions])
+        return self._atlas.figure(found, size, tips)
+
+    def _tip(self, column: str, period: str, name: str, row: int, value: float, mark: str) -> str:
+        """A region's name, the value that this map shows, and its estimate with the interval."""
+        raw, smoothed = self.estimates.headings
+        lines = [f"{name}, {period}" if period else name, mark]
+        if column != "fitted" and not np.isnan(value):
+            what = {"observed": raw, "exceedance": "Probability", "sd": "sd"}
+            text = chance(value) if column == "exceedance" else number(value, 3)
+            text = "infinite" if np.isinf(value) else text
+            lines.append(f"{what.get(column, 'Spatial effect')}: {text}")
+        if row >= 0:
+            lines.append(_with_interval(smoothed, interval_texts(*self._estimate[row])))
+        return "\n".join(filter(None, lines))
+
+    def _change_map(self, change: Change, value: str, size: str) -> MapFigure:
+        assert self._atlas is not None
+        what, tips = "Ratio" if change.scale.is_ratio else "Change", []
+        what += " beyond the trend" if change.is_relative else ""
+        for i, name in enumerate(self.subject.labels if self.is_interactive else []):
+            lines = [f"No estimate in {change.start} or {change.end}"]
+            if not np.isnan(positive := change.table["positive"].iloc[i]):
+                lines = [_with_interval(what, change.texts(i))]
+                lines.append(f"Probability of a rise: {chance(positive)}")
+            tips.append("\n".join([name, *lines]))
+        return self._atlas.figure(of_change(change, value), size, [tips])
+
+    def _text(self, *sentences: str) -> str:
+        is_best = isinstance(self.subject.result, Selection)
+        return " ".join(filter(None, [*sentences, "From the most probable model." * is_best]))
+
+    @cached_property
+    def _estimate(self) -> list[Any]:
+        return self.estimates.table[ESTIMATE].to_numpy().tolist()
+
+    @cached_property
+    def _atlas(self) -> Atlas | None:
+        subject = self.subject
+        if subject.shapes is None:
+            return None
+        return Atlas(Outlines(subject.result, subject.shapes, subject.words))
+
+    @property
+    def _half(self) -> str:
+        return "wide" if self.estimates.fit.n_regions >= _MANY_REGIONS else "half"
+
+    @property
+    def _pointing(self) -> str:
+        if self._atlas is None or self._atlas.is_interactive:
+            return ""
+        return f"With over {MOST_REGIONS:,} regions, the maps are plain images."
+
+    @property
+    def _units(self) -> str:
+        if back := self.estimates.back:
+            return (
+                f"Values are transformed back to the units of {self.subject.words.name(back.of)}."
+            )
+        unit = self.estimates.scale.unit
+        return f"Values are in {unit}." if unit else ""
+
+    @property
+    def _when(self) -> str:
+        last = self.estimates.periods[-1]
+        return f" in {last}" if last else ""
 
 
-def highest(subject: Subject) -> list[Section]:
-    fit, scale = subject.fit, RegionScale.of(subject.fit)
-    table, units = _in_own_units(subject.fit)
-    chances = subject.exceedance.head(_ROWS)
-    table = table.loc[chances.index]
-    texts = with_intervals(table[_ESTIMATE], "Smoothed" if scale.unit else "Fitted")
-    texts.insert(
-        0, "Raw" if scale.unit else "Observed", [number(value, 3) for value in table["observed"]]
-    )
-    texts["Chance"] = [">0.99" if p > 0.99 else f"{p:.2f}" for p in chances]
-    text = (
-        f"{_preface(subject)}The chance is the probability that {scale.subject} is above "
-        f"{scale.threshold_text(fit, subject.threshold)}.{units}"
-    )
-    return [Section("The regions most surely high", text, tables=[_by_name(texts, subject)])]
+def _with_interval(what: str, texts: list[str]) -> str:
+    return "{}: {} (95% interval {} to {})".format(what, *texts) if texts[0] else ""
 
 
-def variances(subject: Subject) -> list[Section]:
-    fit, variation = subject.spatial_fit, subject.variation
-    parameters = fit.summary().iloc[1 + len(describe(fit).columns) :][["median", "lower", "upper"]]
-    text = _preface(subject)
-    if fit is not subject.fit:
-        text = "The most probable model has no spatial effect. Here one is added to it. "
-    text += f"The values are on the scale of {RegionScale.of(fit).link}. σ² is the "
-    text += "variance of what is a region's own, and shared with no neighbour"
-    text += ", at average precision." if describe(fit).kind == "precision" else "."
-    if variation is None:
-        table = with_intervals(parameters.loc[["sigma2"]].rename(_PARAMETERS), "Median")
-        return [Section("Unexplained variation", text, tables=[Table.of(table, "Quantity")])]
-    if "kappa" in parameters.index:
-        text += " κ scales the spatial effect, and τ is a typical region's whole noise over κ."
-    else:
-        text += " τ is σ² over the spatial effect's scale. It has a median, but no mean."
-    text += f" The sds and the share rest on {variation.attrs['draws']:,} independent draws."
-    table = with_intervals(pd.concat([variation, parameters]).rename(_PARAMETERS), "Median")
-    moran = fit.moran.map(number).rename(index=str.capitalize)
-    text += (
-        " Moran's I measures how alike neighbours' residuals are; smoothing usually leaves it "
-        "below the value that chance would give."
-    )
-    return [
-        Section(
-            "Spatial dependence",
-            text,
-            [Picture.of("The prior and posterior of τ", partial(charts.tau, fit), 2.8)],
-            [
-                Table.of(table, "Quantity"),
-                Table.of(moran.set_axis(["Moran's I", "By chance"], axis=1), "Residuals"),
-            ],
-        )
-    ]
-
-
-def misses(subject: Subject) -> list[Section]:
-    fit = subject.fit
-    worst = fit.leave_one_out.dropna().nsmallest(_ROWS, "log_density")
-    if worst.empty:
-        return []
-    shown = worst[["observed", "predicted"]] * RegionScale.of(fit).per
-    texts = shown.map(number).rename(columns=str.capitalize)
-    texts["Miss, in sds"] = [number(value, 3) for value in worst["standardised"]]
-    text = (
-        "Each region's response is predicted from all the others. About 1 in 20 should fall "
-        f"outside the dotted lines. The table lists the least probable regions.{_units(fit)}"
-    )
-    draw = partial(charts.leave_one_out, fit, names=subject.labels)
-    picture = Picture.of("Leave-one-out residuals", draw, 3.4)
-    return [Section("Where the model misses", text, [picture], [_by_name(texts, subject)])]
-
-
-def predictions(subject: Subject) -> list[Section]:
-    table, units = _in_own_units(subject.fit)
-    known = table[table["observed"].isna()].dropna(subset="fitted")
-    if known.empty:
-        return []
-    shown, which = known.head(_MOST_PREDICTIONS), "For the regions without a response"
-    if len(shown) < len(known):
-        which += f" (the first {len(shown)} of {len(known):,})"
-    texts = with_intervals(shown[_ESTIMATE], "Predicted")
-    new = with_intervals(shown[["fitted", "new_lower", "new_upper"]], "")
-    text = f"{_preface(subject)}{which}. The interval is for the region's underlying value."
-    if shown["new_lower"].notna().any():
-        texts["For a new observation"] = new.iloc[:, 1]
-        text += " That for a new observation adds its noise."
-    return [Section("Predictions", text + units, tables=[_by_name(texts, subject)])]
+def _aligned(table: pd.DataFrame, others: list[str], headings: Sequence[str]) -> pd.DataFrame:
+    """Some other columns, then `fitted` and its interval, as text with the same decimals."""
+    single = np.full((len(table) * len(others), 3), np.nan)
+    single[:, 0] = table[others].to_numpy().T.ravel()
+    texts = aligned_texts(np.vstack([single, table[ESTIMATE].to_numpy()]))
+    columns = np.reshape([row[0] for row in texts], (-1, len(table))).tolist()
+    intervals = [f"{lower} to {upper}" if lower else "" for _, lower, upper in texts[len(single) :]]
+    return pd.DataFrame([*columns, intervals], [*headings, "95% interval"], table.index).T

@@ -9,31 +9,42 @@ from ...analysis.selection import SPATIAL, Selection, ranking_of
 from ..plots import charts
 from ..plots.sizes import curve, draw_effects
 from ..plots.style import rows_height
-from ..printing import probability
-from ..wording.effects import Effects
-from ..wording.labels import column_labels, listed, term_labels
-from ..wording.scales import RegionScale
+from ..wording.labels import Labels, column_labels, listed, term_labels
+from ..wording.scales import RegionScale, chance_cell
 from ..wording.subject import Subject
 from ..wording.summary import Summary
-from ..wording.tables import models_table, with_intervals
+from ..wording.tables import best_models, with_intervals
 from .parts import Picture, Section, Table
 
-_MOST_MODELS, _FEW_CURVES, _MOST_CURVES = 10, 3, 12
+_FEW_CURVES, _MOST_CURVES = 3, 12
 
 
-def sizes(effects: Effects) -> list[Section]:
+def sizes(subject: Subject) -> list[Section]:
+    """The effects and, of a selection, the terms' inclusion probabilities."""
+    result, effects, words = subject.result, subject.effects, subject.words
     if not effects.inputs.terms:
         return []
-    summary, drawn = Summary(effects), [label for label, _ in effects.comparable()]
-    text, pictures = " ".join(summary.notes()[:-1]), []
-    if drawn:
-        text += " The picture scales each slope to one sd of its variable, so that they compare."
-        draw, height = partial(draw_effects, effects), rows_height(drawn) + 0.1
-        pictures.append(Picture.of("Effects with their intervals", draw, height))
-    return [Section("How large the effects are", text, pictures, [Table.of(summary.texts())])]
+    summary, title, pictures = Summary(effects), "How large the effects are", []
+    notes = summary.reading_notes()
+    if isinstance(result, Selection) and (terms := term_labels(result, words).values()):
+        title = "Which covariates matter, and how much"
+        notes.insert(
+            0,
+            "An inclusion probability is the total probability of the models that have the term; "
+            "correlated terms share theirs.",
+        )
+        draw = partial(charts.inclusion, result, labels=words.names)
+        pictures.append(Picture.of("Inclusion probabilities", draw, rows_height(terms)))
+    if drawn := [label for label, _ in effects.comparable()]:
+        height = rows_height(drawn) + 0.1
+        pictures.append(
+            Picture.of("Effects with intervals", partial(draw_effects, effects), height)
+        )
+    return [Section(title, " ".join(notes), pictures, [Table.of(summary.texts())])]
 
 
-def curves(effects: Effects) -> list[Section]:
+def curves(subject: Subject) -> list[Section]:
+    effects, words = subject.effects, subject.words
     names = [name for name in effects.likely() if effects.bends(effects.by_variable[name][0])]
     if len(names) > _FEW_CURVES:  # then logarithms give way: the finding has their one number
         names = [name for name in names if not effects.by_variable[name][0].step.is_relative]
@@ -44,48 +55,41 @@ def curves(effects: Effects) -> list[Section]:
         "with a 95% band that therefore closes there. The ticks below it mark the regions."
     )
     if len(names) > _MOST_CURVES:
-        text += f" plots.curve draws the others: {listed(names[_MOST_CURVES:])}."
+        text += f" Not drawn: {listed(map(words.name, names[_MOST_CURVES:]))}."
     pictures = [
-        Picture.of(f"The curve of {name}", partial(curve, effects.result, name), 2.8)
+        Picture.of(
+            f"The curve of {words.name(name)}",
+            partial(curve, effects.result, name, labels=words.names),
+            2.8,
+        )
         for name in names[:_MOST_CURVES]
     ]
     return [Section("Effects that are not straight lines", text, pictures)]
 
 
-def inclusion(selection: Selection) -> list[Section]:
-    if not (labels := list(term_labels(selection).values())):
-        return []
-    text = (
-        "An inclusion probability is the total probability of the models that have the term. It "
-        "tells neither the effect's size nor its cause, and correlated terms share their "
-        "probability."
-    )
-    draw = partial(charts.inclusion, selection)
-    picture = Picture.of("Inclusion probabilities", draw, rows_height(labels))
-    return [Section("Which covariates matter", text, [picture])]
-
-
-def models(selection: Selection) -> list[Section]:
-    labels, best = term_labels(selection), ranking_of(selection, _MOST_MODELS).best
-    best = best.assign(terms=[tuple(labels[term] for term in terms) for terms in best["terms"]])
-    table, shared = models_table(best)
+def models(selection: Selection, words: Labels) -> list[Section]:
+    labels, (table, shared) = term_labels(selection, words), best_models(selection, words)
     text = (
         "A Bayes factor compares a model with the one that has the largest marginal likelihood. "
         f"A probability also counts the prior on models. {shared}"
     )
     height = rows_height([*labels.values(), SPATIAL])
-    picture = Picture.of("The best models' terms", partial(charts.models, selection), height)
+    picture = Picture.of(
+        "The best models' terms",
+        partial(charts.models, selection, top=len(table), labels=words.names),
+        height,
+    )
     table = table.rename(columns=lambda name: name[0].upper() + name[1:])
     table = table[["Terms", "Spatial", "Probability", "Bayes factor"]]
     return [Section("The best models", text, [picture], [Table.of(table)])]
 
 
 def sensitivity(subject: Subject) -> list[Section]:
-    selection = subject.result
+    selection, words = subject.result, subject.words
     assert isinstance(selection, Selection)
-    labels = term_labels(selection) | {SPATIAL: "Spatial effect"}
+    labels = term_labels(selection, words) | {SPATIAL: "Spatial effect"}
     if subject.sensitivity is None:
-        text = "It is left out after a search, or with many candidates. Use sensitivity() for it."
+        text = "With so many candidate terms, other priors were not tried."
         return [Section("Sensitivity to the priors", text)]
     by_b, by_prior = subject.sensitivity
     fractions = list(by_b.index)
@@ -99,24 +103,24 @@ def sensitivity(subject: Subject) -> list[Section]:
         tables.append(by_prior.rename(index=lambda name: f"Prior: {name}"))
         text += " The second table keeps b, and changes the prior on which terms a model has."
     draw, height = (
-        partial(charts.sensitivity, selection, b=fractions),
-        charts.sensitivity_height(selection),
+        partial(charts.sensitivity, selection, b=fractions, labels=words.names),
+        charts.sensitivity_height(term_labels(selection, words).values()),
     )
     return [
         Section(
             "Sensitivity to the priors",
             f"{text} Trust most the conclusions that hold throughout.",
             [Picture.of("Inclusion probabilities against b", draw, height)],
-            [Table.of(table.rename(columns=labels).map(probability).T, "Term") for table in tables],
+            [Table.of(table.rename(columns=labels).map(chance_cell).T, "Term") for table in tables],
         )
     ]
 
 
-def coefficients(result: Selection | Fit) -> list[Section]:
-    labels = ["Intercept", *column_labels(result)]
+def coefficients(result: Selection | Fit, words: Labels) -> list[Section]:
+    labels = ["Intercept", *column_labels(result, words)]
     text = (
-        f"Posterior means on the scale of {RegionScale.of(result).link}. Where a variable has "
-        "several terms, read its effect above, not one coefficient."
+        f"Posterior means on the scale of {RegionScale.of(result, words).link}. Where a "
+        "variable has several terms, read its effect above, not one coefficient."
     )
     if isinstance(result, Selection):
         table = result.coefficients.set_axis(pd.Index(labels))

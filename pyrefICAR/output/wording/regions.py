@@ -45,6 +45,17 @@ def required_shapes(result: Result, polygons: Any, id: str | None) -> Any:
     return shapes
 
 
+def groups_of(result: Result) -> pd.Series | None:
+    """Each region's group, as a number, and -1 for a region with no row. None without groups."""
+    about = describe(result)
+    if about.groups is None:
+        return None
+    groups = np.full(result.n_regions, -1)
+    real = ~getattr(about, "absent", about.hidden & False)
+    groups[about.region[real]] = about.groups.of_row[real]
+    return pd.Series(groups, result.graph.ids, name=about.groups.name)
+
+
 def threshold_for(result: Result, threshold: float | None) -> float:
     """By default the overall rate, or the mean response."""
     if threshold is None:
@@ -71,10 +82,8 @@ def exceedance_of(fit: Fit, threshold: float | None) -> pd.Series:
 
 def _scale_of_threshold(fit: Fit, threshold: float) -> str:
     about = describe(fit)
-    if about.kind == "binomial":
-        return "It is a proportion, so for 2% write 0.02."
-    if about.kind == "poisson" and about.size:
-        return f"It is for one unit of {about.size}, so for 2 in 1,000 write 0.002."
+    if about.words.threshold:
+        return about.words.threshold
     text = f"It is on the scale of {about.response}"
     if (log := about.logarithm) and threshold + log.added > 0:
         logged = np.log(threshold + log.added) / np.log(log.base)
@@ -111,7 +120,9 @@ def names_of(result: Result, names: str | pd.Series) -> pd.Series:
     if isinstance(names, pd.Series):
         found = by_region(names, ids)
     elif isinstance(names, str):
-        found = column(inputs_of(result).table, names)
+        rows = column(inputs_of(result).table, names)
+        # With periods a region has several rows, and perhaps a name in only some.
+        found = rows.groupby(describe(result).region).last().reindex(range(len(ids)))
     else:
         raise InputError(
             f"names must be a column of the data or a Series by id, not a {type(names).__name__}."

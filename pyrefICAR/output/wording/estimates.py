@@ -1,0 +1,243 @@
+"""A fit's estimates for its regions, in the units that a reader thinks in, and their names."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...analysis.fit_result import Fit
+from ...analysis.result import Description, describe, inputs_of
+from ...core.arrays import Floats, Ints
+from ...errors import InputError, some
+from .labels import Labels, period_text
+from .regions import exceedance_of
+from .scales import EffectScale, RegionScale
+
+ESTIMATE = ["fitted", "lower", "upper"]
+PREDICTED, NO_ROW = "Predicted", "No row"
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """What the maps, the plots over time and the tables of regions are drawn from.
+
+    With `original`, a transformed response is given in its own units.
+    """
+
+    fit: Fit
+    words: Labels
+    threshold: float | None = None  # as the user gave it
+    original: bool = True
+
+    @cached_property
+    def about(self) -> Description:
+        return describe(self.fit)
+
+    @cached_property
+    def scale(self) -> RegionScale:
+        if back := self.back:
+            return RegionScale(self.words.name(back.of), self.words.name(self.about.response))
+        return RegionScale.of(self.fit, self.words)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The columns of `Fit.regions_at`, for each row of the data."""
+        table = self.fit.regions_at(0.95, "original" if self.back else "response")
+        table = table.select_dtypes(float)
+        return table * np.where(table.columns == "spatial_effect", 1, self.scale.per)
+
+    @cached_property
+    def exceedance(self) -> pd.Series:
+        return exceedance_of(self.fit, self.threshold)
+
+    @property
+    def above(self) -> str:
+        """What `exceedance` is the probability of."""
+        scale = RegionScale.of(self.fit, self.words)
+        return f"{scale.subject} is above {scale.threshold_text(self.fit, self.threshold)}"
+
+    @cached_property
+    def marks(self) -> np.ndarray:
+        """For each row, why it has no observed value; empty where it has one."""
+        table, about = self.table, self.about
+        marks = np.where(table["observed"].isna() & table["fitted"].notna(), PREDICTED, "")
+        return np.where(
+            about.hidden,
+            self.hidden,
+            np.where(getattr(about, "absent", about.hidden & False), NO_ROW, marks),
+        )
+
+    @property
+    def hidden(self) -> str:
+        """The mark of a hidden count."""
+        return "Count hidden ({:g} to {:g})".format(*self.about.suppressed or (0, 0))
+
+    @property
+    def headings(self) -> tuple[str, str]:
+        """What the observed and the fitted values are called."""
+        return ("Raw", "Smoothed") if self.about.words.ratio else ("Observed", "Fitted")
+
+    def title(self, column: str) -> str:
+        """For a map of a column of `table`, or of "exceedance"."""
+        if column == "spatial_effect":
+            return f"Spatial effect on {self.scale.link}"
+        if column == "exceedance":
+            return f"Probability that {self.above}"
+        fitted = f"{self.headings[1].lower()} {self.scale.noun}"
+        title = {
+            "observed": f"Observed {self.scale.noun}",
+            "fitted": fitted[0].upper() + fitted[1:],
+            "sd": f"Uncertainty (sd) of the {fitted}",
+            "lower": f"Lower 95% limit of the {fitted}",
+            "upper": f"Upper 95% limit of the {fitted}",
+        }[column]
+        return self.with_unit(title)
+
+    def with_unit(self, text: str) -> str:
+        return f"{text}, in {self.scale.unit}" if self.scale.unit else text
+
+    @cached_property
+    def periods(self) -> list[str]:
+        """Their names in time order. Without periods there is one, with no name."""
+        periods = self.about.periods
+        return [""] if periods is None else [period_text(label) for label in periods.labels]
+
+    @property
+    def times(self) -> Floats:
+        self._require_periods()
+        return self.about.periods.times
+
+    @property
+    def period_name(self) -> str:
+        return self.words.name(str(self.about.periods.name))
+
+    def period_numbers(self, given: Any) -> list[int]:
+        """The places of one period or of several among all of them."""
+        self._require_periods()
+        several = pd.api.types.is_list_like(given)
+        wanted = [period_text(label) for label in (given if several else [given])]
+        if not wanted or not set(wanted) <= set(self.periods):
+            raise InputError(
+                f"period must be one or more of {some(self.periods, 30)}, not {given!r}."
+            )
+        return [self.periods.index(text) for text in wanted]
+
+    def by_period(self, rows: Any, missing: Any = np.nan) -> np.ndarray:
+        """Values by row as (periods, regions), with `missing` where a region has no row."""
+        rows = np.asarray(rows)
+        grid = np.full((len(self.periods), self.fit.n_regions), missing, rows.dtype)
+        grid[self.period_of_row, self.about.region] = rows
+        return grid
+
+    @property
+    def period_of_row(self) -> Ints:
+        periods = self.about.periods
+        return np.zeros(len(self.about.region), int) if periods is None else periods.of_row
+
+    def row_names(self, names: pd.Series) -> pd.Series:
+        """The regions' names for each row, with its period if there are periods."""
+        own, periods = names.to_numpy()[self.about.region], self.periods
+        if self.about.periods is not None:
+            own = [f"{name}, {periods[t]}" for name, t in zip(own, self.period_of_row, strict=True)]
+        return pd.Series(own, self.about.rows, object)
+
+    @cached_property
+    def trend(self) -> pd.DataFrame:
+        """Each period's level with its limits, and the value of all its regions together.
+
+        In that, a hidden count stands at its estimate.
+        """
+        table = self.fit.periods_at(0.95, "original" if self.back else "response")
+        regions, weights = self.fit.regions, inputs_of(self.fit).weights
+        values = regions["observed"].mask(self.about.hidden, regions["fitted"]).to_numpy()
+        seen = ~np.isnan(values)
+        total, size = (
+            np.bincount(self.period_of_row[seen], x[seen]) for x in (weights * values, weights)
+        )
+        overall = self.back.undo(total / size) if self.back else total / size
+        table = table[["level", "lower", "upper"]].assign(overall=overall)
+        return table.set_axis(self.periods) * self.scale.per
+
+    @property
+    def level_name(self) -> str:
+        return "Level, with the covariates held fixed" if self.about.columns else "Level"
+
+    @property
+    def back(self) -> Any:
+        """What takes a transformed response back to its own units, if that is wanted."""
+        return (self.about.back or self.about.logarithm) if self.original else None
+
+    def _require_periods(self) -> None:
+        if self.about.periods is None:
+            raise InputError(
+                "This model has no periods. To follow regions over time, fit it with period=."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """How each region moved between two periods: as a ratio, in per cent, or as a difference."""
+
+    start: str
+    end: str
+    table: pd.DataFrame  # that of `Fit.change`
+    scale: EffectScale
+    subject: str  # such as "the rate"
+    is_relative: bool  # the change in the periods' levels is taken off
+
+    @classmethod
+    def of(
+        cls,
+        estimates: Estimates,
+        periods: Any = None,
+        relative: bool = False,
+        table: pd.DataFrame | None = None,
+    ) -> "Change":
+        """By default from the first period to the last. Give `table` if it is known already."""
+        fit, words = estimates.fit, estimates.words
+        places = estimates.period_numbers(estimates.periods if periods is None else periods)
+        if (periods is not None and len(places) != 2) or places[0] >= places[-1]:
+            raise InputError(
+                "A change is from one period to a later one, such as "
+                f"period={[estimates.periods[0], estimates.periods[-1]]}, not {periods!r}."
+            )
+        start, end = places[0], places[-1]
+        if table is None:
+            table = fit.change(*estimates.about.periods.labels[[start, end]], relative=relative)
+        scale = EffectScale.of(fit, words)
+        subject = estimates.scale if scale.base else RegionScale.of(fit, words)
+        names = estimates.periods[start], estimates.periods[end]
+        return cls(*names, table, scale, subject.subject, relative)
+
+    @property
+    def values(self) -> Floats:
+        """The estimate and its limits, (regions, 3)."""
+        return self.scale.values(self._limits)
+
+    @property
+    def title(self) -> str:
+        if self.scale.is_ratio:
+            return f"{self.scale.heading}, {self.end} against {self.start}"
+        return f"{self.scale.heading}, from {self.start} to {self.end}"
+
+    @property
+    def rose(self) -> str:
+        """What the column `positive` is the probability of."""
+        beyond = ", relative to the overall trend" * self.is_relative
+        return f"{self.subject} rose from {self.start} to {self.end}{beyond}"
+
+    def texts(self, region: int) -> list[str]:
+        """Of its estimate and limits."""
+        return self.scale.texts(self._limits[region])
+
+    def extremes(self, most: int) -> tuple[Ints, Ints]:
+        """The regions that rose most and those that fell most, at most so many of each."""
+        means = self.table["mean"].to_numpy()
+        rose, fell = np.argsort(-means)[:most], np.argsort(means)[:most]
+        return rose[means[rose] > 0], fell[means[fell] < 0]
+
+    @cached_property
+    def _limits(self) -> Floats:
+        return self.table[["mean", "lower", "upper"]].to_numpy()

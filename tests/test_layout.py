@@ -50,7 +50,7 @@ def wrong_imports(parts, tree):
 
 
 def foreign_private_names(tree):
-    own = set()
+    own = {"_asdict", "_fields", "_replace"}  # a named tuple's, which are public
     for node in ast.walk(tree):
         if isinstance(node, ast.FunctionDef):
             own.add(node.name)

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from ..analysis.fit import fit
 from ..analysis.fit_result import Fit
-from ..analysis.records import plain, records
+from ..analysis.keywords import response_options
+from ..analysis.records import labelled_records, plain, records
 from ..analysis.result import describe
 from ..analysis.select import select
 from ..analysis.selection import Selection
@@ -19,7 +20,6 @@ from ..output.wording.printed import command_blocks
 from ..output.wording.regions import exceedance_of
 from ..output.wording.subject import Subject
 from ..problem.refusals import check_level
-from ..responses.options import Options
 from .endings import print_result
 from .outputs import Outputs
 from .sources import Sources
@@ -43,10 +43,8 @@ def _analyse(
     """What can be refused without the data is refused before they are read."""
     sources = Sources.take_from(given)
     outputs = Outputs.take_from(given, sources, level)
-    sizes = {name: given[name] for name in ("exposure", "trials", "standard_errors", "precision")}
-    Options.of(given["family"], **sizes)
-    if suppressed := parse_suppressed(given.pop("suppressed")):
-        given["suppressed"] = suppressed
+    given["suppressed"] = parse_suppressed(given["suppressed"])
+    response_options(given)
     address_space.claim_buffers()
     with collect_notices() as notices:
         data, graph = sources.table_or_tables, sources.neighbours
@@ -77,8 +75,8 @@ def _as_dict(subject: Subject, interval: str) -> dict[str, Any]:
     else:
         found = result.to_dict()
         if about.periods or about.groups:
-            best = subject.fit.to_dict()
-            found |= {key: best[key] for key in ("periods", "groups") if key in best}
+            found["periods"] = labelled_records(subject.fit.periods, ["period"])
+            found["groups"] = labelled_records(subject.fit.groups, ["group", "period"])
     if subject.change is not None:
         ids = map(str, subject.change.index)
         found["change"] = dict(zip(ids, records(subject.change), strict=True))

@@ -16,6 +16,8 @@ from ..graph.sources import is_map, shapes_for
 from ..problem.join import join
 from ..problem.rows import read_with_ids
 
+_AS_GIVEN = ("period", "subset", "absent", "intersect", "match")
+
 
 def same_file(first: str, second: str) -> bool:
     one, other = Path(first).expanduser(), Path(second).expanduser()
@@ -62,11 +64,11 @@ class Sources:
     def join_options(self) -> dict[str, Any]:
         """How an analysis is to join `tables` to `neighbours`."""
         ids, strata = self._columns(self.id), self._columns(self.strata)
-        options = {"id": ids if len(ids) > 1 else next(iter(ids), None), "match": self.match}
-        rows = {"period": self.period, "strata": strata or None}
-        rows |= {"subset": self.subset, "absent": self.absent}
-        given = {name: value for name, value in rows.items() if value is not None}
-        return {**options, "intersect": self.intersect, **given}
+        return {
+            "id": ids if len(ids) > 1 else self._single_id,
+            "strata": strata or None,
+            **{name: getattr(self, name) for name in _AS_GIVEN},
+        }
 
     def check_output(self, path: str | None) -> None:
         inputs = [file for file in (*self.data, self.graph, self.map) if file]

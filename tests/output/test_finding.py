@@ -140,6 +140,25 @@ def test_a_verdict_that_other_priors_overturn_says_so(table):
     assert "size" not in sentence
 
 
+def test_an_open_verdict_that_swings_says_so_too(table):
+    data = table.assign(z=table["junk"] + 0.14 * table["a"])
+    selection = icar.select("z ~ a + b + share", data, GRAPH)
+    tried = pd.concat([selection.sensitivity(), selection.sensitivity(model_prior=True)])["a"]
+    assert 0.25 < selection.inclusion["a"] < 0.75
+    assert f"a ({tried.min():.2f} to {tried.max():.2f})" in " ".join(said(selection))
+
+
+def test_the_finding_leads_with_a_few_points_in_the_users_words(table):
+    selection = icar.select("pay ~ log(size) + share + a + b + junk + narrow", table, GRAPH)
+    words = Labels.of(selection, labels={"size": "staff", "pay": "wages"}, steps={"share": "0.2 t"})
+    lead = finding.sentences(Subject(selection, None, region_labels(selection, None), None, words))
+    assert len(lead) <= 6
+    assert "log(staff)" in lead[0]
+    slope = selection.coefficients.loc["share", ["mean", "lower", "upper"]]
+    opening = "A rise of 0.2 t in share goes with a change in wages"
+    assert_allclose(intervals(lead, opening)[0], 0.2 * slope, rtol=0.006)
+
+
 def test_the_methods_name_the_covariates_and_any_offset(table):
     fit = icar.fit("log(pay) ~ a + I(a^2) + offset(log(size))", table, GRAPH, spatial=False)
     text = methods.paragraph(Subject(fit, None, region_labels(fit, None), None))

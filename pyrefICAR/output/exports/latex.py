@@ -13,7 +13,7 @@ from ...errors import notify
 _DIGIT, _NARROW_SIGN, _LETTER, _CAPITAL = 0.5, 0.34, 0.53, 0.78
 _LEAST_FOR_TERMS, _MOST_FOR_NUMBERS = 9, 30  # together they fit an article at \footnotesize
 _WIDEST_WORD = 8
-_PAGE_WIDTH, _PAGE_LINES = 32, 40  # as small as a usual page gets
+_PAGE_WIDTH, _PAGE_LINES = 36, 36  # of a small page, less the caption and the headings
 
 _MATHEMATICS = (
     "≥geq ≤leq ≠neq ≈approx ±pm ∓mp ×times ÷div ·cdot ⋅cdot ∙cdot ∞infty √surd ∑Sigma ∆Delta "
@@ -50,11 +50,12 @@ def latex_table(table: pd.DataFrame, rule: int, title: str, notes: str, label: s
     The first column holds words, and wraps. A cell of the others may hold several lines. A rule
     follows row number `rule`.
     """
-    parts = [
-        (table.iloc[rows, [0, *columns]], rule - rows.start)
-        for columns in _groups_of_columns(table)
-        for rows in _pages(table.iloc[:, [0, *columns]], notes)
-    ]
+    parts = []
+    for columns in _groups_of_columns(table):
+        block = table.iloc[:, [0, *columns]]
+        filled = (block.iloc[:, 1:] != "").any(axis=1)
+        block, above = block[filled], int(filled.iloc[:rule].sum())
+        parts += [(block.iloc[rows], above - rows.start) for rows in _pages(block, notes)]
     lines = []
     for number, (part, part_rule) in enumerate(parts):
         caption = rf"\caption{{{_escaped(title)}{' (continued)' * bool(number)}}}"
@@ -85,6 +86,7 @@ def _tabular(table: pd.DataFrame, rule: int) -> list[str]:
         rf"\ifdim\linewidth<{numbers + min(terms, 1.5 * _LEAST_FOR_TERMS):.1f}em \small\fi",
         rf"\ifdim\linewidth<{least:.1f}em \footnotesize\fi",
         rf"\ifdim\linewidth<{least:.1f}em \scriptsize\fi",
+        rf"\ifdim\linewidth<{least - 3:.1f}em \tiny\fi % in two columns, table* is better",
         rf"\def\termwidth{{{terms:.1f}em}}",
         rf"\ifdim\linewidth<{numbers + terms + 0.2:.1f}em "
         rf"\def\termwidth{{\dimexpr\linewidth-{numbers + 0.2:.1f}em\relax}}\fi",
@@ -97,7 +99,7 @@ def _tabular(table: pd.DataFrame, rule: int) -> list[str]:
     ]
     for number, (term, *cells) in enumerate(table.to_numpy().tolist(), 1):
         row = [rf"\term {_escaped(term)}", *map(_cell, cells)]
-        gap = "[0.4em]" if any("\n" in cell for cell in cells) else ""
+        gap = r" \noalign{\smallskip}" if any("\n" in cell for cell in cells) else ""
         lines.append(" & ".join(row) + rf" \\{gap}")
         if number == rule < len(table):
             lines.append(r"\hline\noalign{\smallskip}")
@@ -148,8 +150,8 @@ def _groups_of_columns(table: pd.DataFrame) -> list[list[int]]:
 def _pages(table: pd.DataFrame, notes: str) -> Iterator[slice]:
     """The rows of each page, since a float cannot break."""
     numbers = sum(_column_width(table, j) + 1 for j in range(1, table.shape[1]))
-    room, start, used = max(_PAGE_WIDTH - numbers, _LEAST_FOR_TERMS) - 1, 0, 0.0
-    most = max(_PAGE_LINES - 6 - 0.7 * _width(notes) / _PAGE_WIDTH, _PAGE_LINES / 3)
+    room, start, used = max(_PAGE_WIDTH - numbers, _LEAST_FOR_TERMS), 0, 0.0
+    most = max(_PAGE_LINES - 0.6 * _width(notes) / _PAGE_WIDTH, _PAGE_LINES / 3)
     for number, (term, *cells) in enumerate(table.to_numpy().tolist()):
         stacked = max(cell.count("\n") for cell in cells)
         height = max(math.ceil(_width(term) / room), 1 + stacked) + 0.35 * bool(stacked)

@@ -92,9 +92,14 @@ class Effect:
             bool(self.row.depends_on) or (self.levels is None and self.row.curved)
         )
 
-    def line(self) -> tuple[str, Estimate]:
+    @property
+    def varies(self) -> bool:
+        """Its size for its step is an average. A logarithm's is the same everywhere."""
+        return self.is_average and not self.step.is_relative
+
+    def line(self, say_average: bool = True) -> tuple[str, Estimate]:
         """Its row in a table: what is compared, and the estimate for that."""
-        average = ", on average" * (self.is_average and not self.step.is_relative)
+        average = ", on average" * (self.varies and say_average)
         if self.levels is not None:
             return "{}: {} against {}".format(*self.levels) + average, self.estimate
         per = "average slope per" if average else "per"
@@ -203,16 +208,15 @@ class Effects:
 
     def interaction(self, term: Term) -> list[tuple[str, Estimate]]:
         """An interaction's coefficients, for its variables' steps: how far one effect moves."""
-        factor, steps = 1.0, []
-        for part in (part.unwrapped() for part in term.parts):
-            if is_curve(part):
-                return []  # a spline's coefficients mean nothing one by one
-            if found := self._step_of_part(part):
-                factor *= found[1].factor
-                steps.append(f"{found[1].words} of {self.labels.name(found[0])}")
-        per = f", per {' and '.join(steps)}" if steps else ""
-        if len(steps) > 1 and all(step.startswith("unit of") for step in steps):
-            per = ", per unit of each" if len(steps) == len(term.parts) else per
+        parts = [part.unwrapped() for part in term.parts]
+        if any(map(is_curve, parts)):
+            return []  # a spline's coefficients mean nothing one by one
+        steps = [found for part in parts if (found := self._step_of_part(part))]
+        factor = float(np.prod([step.factor for _, step in steps]))
+        per = " and ".join(f"{step.words} of {self.labels.name(name)}" for name, step in steps)
+        if len(steps) == len(parts) and len({step.words for _, step in steps}) == 1:
+            per = f"{steps[0][1].words} of each"
+        per = per and f", per {per}"
         labels = column_labels(self.result, self.labels)[term.columns]
         return [
             (label + per, estimate.times(factor))

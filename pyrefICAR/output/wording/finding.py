@@ -22,6 +22,8 @@ def title(result: Selection | Fit, words: Labels | None = None) -> str:
         return words.title
     scale = RegionScale.of(result, words)
     what = f"the {scale.noun} of {scale.events}" if scale.events else scale.noun
+    if scale.events.lower() == "observed":  # the usual name beside "expected"
+        what = f"the {scale.noun}"
     if isinstance(result, Selection):
         return f"Which covariates matter for {what}?"
     return f"A model of {what}"
@@ -59,7 +61,10 @@ def _of_dependence(subject: Subject) -> list[str]:
     held += [f"the effects of {subject.words.name(about.groups.name)}"] if about.groups else []
     after = f" after {listed(held)}" if held else ""
     if spatial >= 0.75:
-        verdict = f"Neighbouring regions {'remain' if held else 'are'} alike{after}"
+        doubt = "probably " * (spatial < _SURE)
+        verdict = (
+            f"Neighbouring regions {f'{doubt}remain ' if held else f'are {doubt}'}alike{after}"
+        )
     elif spatial >= 0.25:
         verdict = f"It is unclear whether {'any ' * bool(held)}spatial dependence "
         verdict += f"remains{after}" if held else "is present"

@@ -98,7 +98,7 @@ class Labels:
         """The label of a column or an expression; or else the expression with labels in it."""
         if label := self.given_for(text):
             return label
-        return _NAME.sub(lambda word: self.names.get(word[1] or word[2], word[0]), text)
+        return _NAME.sub(lambda word: self.names.get(word[1] or word[2], word[1] or word[0]), text)
 
     def given_for(self, text: str) -> str | None:
         """The label of exactly this column or expression, however it is spaced."""

@@ -68,7 +68,8 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
         )
         sentences.append(f"The exposure is an expected count{by}, so rates are relative risks.")
     elif scale.unit != scale.events:
-        sentences.append(f"Overall there are {number(inputs.overall * scale.per, 3)} {scale.unit}.")
+        rate = "about " * bool(about.hidden.any()) + number(inputs.overall * scale.per, 3)
+        sentences.append(f"Overall there are {rate} {scale.unit}.")
     if about.suppressed and about.hidden.any():
         low, high = about.suppressed
         hidden = count(int(about.hidden.sum()), "suppressed count")

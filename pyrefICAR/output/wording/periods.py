@@ -1,10 +1,13 @@
 """How the response moved over the periods and where, and how the groups differ."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe, inputs_of
+from ...core.arrays import Floats
 from ...errors import count
 from ...files.ids import id_text
 from ..printing import Block, number
@@ -20,13 +23,12 @@ def of_trend(subject: Subject) -> list[str]:
     """The observed overall value from the first period to the last, and the model's level."""
     if subject.change is None:
         return []
-    fit, scale, about = subject.fit, subject.scale, describe(subject.fit)
-    periods, (raw, levels) = [*map(period_text, about.periods.labels)], _trend(fit, scale, 0.95)
-    ends = interval_texts(raw[0], *sorted(raw[[0, -1]]))  # with digits that tell the two apart
-    first, last = ends[0], ends[2 if raw[-1] >= raw[0] else 1]
-    what = f"overall {scale.noun}" if scale.events else f"mean of {scale.noun}"
-    unit = f" {scale.unit}" * bool(scale.unit)
-    text = f"The observed {what} went from {first}{unit} in {periods[0]} to {last} in {periods[-1]}"
+    about, (name, unit, raw, levels) = describe(subject.fit), _trend(subject.fit, subject.words)
+    periods = list(map(period_text, about.periods.labels))
+    _, low, high = interval_texts(raw[0], *sorted(raw[[0, -1]]))  # digits that tell them apart
+    first, last = (low, high) if raw[0] <= raw[-1] else (high, low)
+    text = f"The {name} went from {f'{first} {unit}'.strip()} in {periods[0]} to {last} in "
+    text += periods[-1]
     turns = [
         f"a {word} of {number(raw[at], 3)} in {periods[at]}"
         for word, at in (("peak", np.argmax(raw)), ("low", np.argmin(raw)))
@@ -65,18 +67,17 @@ def of_change(subject: Subject) -> list[str]:
 
 def period_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
     """Each period's observed value and level, for the terminal."""
-    about, scale = describe(fit), RegionScale.of(fit, words)
+    about = describe(fit)
     if about.periods is None or len(about.periods.labels) < 2:
         return []
-    raw, levels = _trend(fit, scale, level)
+    name, unit, raw, levels = _trend(fit, words, level)
     cells = aligned_texts(np.vstack([levels, np.repeat(raw, 3).reshape(-1, 3)]))
     rows = [[own[0], *fitted] for fitted, own in zip(cells, cells[len(raw) :], strict=False)]
     index = pd.Index(map(period_text, about.periods.labels), name=words.name(about.periods.name))
     held = " with the covariates at their means" if about.columns else ""
-    unit = f", in {scale.unit}" * bool(scale.unit)
     return [
-        f"The {scale.noun} by period{unit}: observed overall, and a typical region's level{held}, "
-        f"with its {100 * level:g}% interval.",
+        f"By period{unit and f', in {unit}'}: the {name}, and a typical region's level{held}, with "
+        f"its {100 * level:g}% interval.",
         pd.DataFrame(rows, index, ["observed", "level", "lower", "upper"]),
     ]
 
@@ -115,10 +116,26 @@ def group_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
     return [f"{heading}:", table.set_axis(pd.Index(map(id_text, groups.index), name=name))]
 
 
-def _trend(fit: Fit, scale: RegionScale, level: float) -> tuple[np.ndarray, np.ndarray]:
-    """The observed values (periods,), and the levels with their limits (periods, 3)."""
+class _Trend(NamedTuple):
+    name: str  # of the observed values, such as "observed overall rate"
+    unit: str
+    observed: Floats  # (periods,)
+    levels: Floats  # (periods, 3), with their limits
+
+
+def _trend(fit: Fit, words: Labels, level: float = 0.95) -> _Trend:
+    about, scale = describe(fit), RegionScale.of(fit, words)
+    observed = np.asarray(inputs_of(fit).by_period)
     levels = fit.periods_at(level)[["level", "lower", "upper"]].to_numpy()
-    return scale.per * np.asarray(inputs_of(fit).by_period), scale.per * levels
+    name = f"overall {scale.noun}" if scale.events else f"mean of {scale.noun}"
+    if (log := about.logarithm) and not log.added:
+        name = f"geometric mean of {words.name(log.of)}"
+        observed, levels = log.base**observed, log.base**levels
+    cautions = ["hidden counts at the middle of their range"] * bool(about.hidden.any())
+    if len(inputs_of(fit).design) < fit.n_regions * len(observed):
+        cautions.append("the regions with data in that period")
+    name += f" (counting {listed(cautions)})" if cautions else ""
+    return _Trend(f"observed {name}", scale.unit, scale.per * observed, scale.per * levels)
 
 
 def _sizes(table: pd.DataFrame, estimate: str, scale: EffectScale) -> pd.DataFrame:

@@ -64,11 +64,12 @@ def aligned_texts(rows: Floats, no_effect: float | None = None) -> list[list[str
     `no_effect`. Rows of very different sizes fall back on significant digits.
     """
     decimals = 2 if no_effect == 1 else 0
-    for _, lower, upper in rows.tolist():
+    for mean, lower, upper in rows.tolist():
         if 0 < upper - lower < math.inf:
-            # An interval that ends at no effect is a term's doubt, and needs no second digit.
-            needed = (no_effect not in (lower, upper)) - math.floor(math.log10(upper - lower))
-            if no_effect is not None and not lower <= no_effect <= upper:
+            needed = 1 - math.floor(math.log10(upper - lower))
+            if no_effect in (lower, upper):  # a term in doubt: one digit, if its effect shows in it
+                needed -= round(mean, needed - 1) != no_effect
+            elif no_effect is not None and not lower < no_effect < upper:
                 needed += no_effect in (round(lower, needed), round(upper, needed))
             decimals = max(decimals, needed)
     if decimals > _MOST_DECIMALS or (np.abs(rows) >= 10.0 ** min(9, 11 - decimals)).any():

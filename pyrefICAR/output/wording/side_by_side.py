@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ...analysis.compare import compare
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe
 from ...analysis.selection import Selection
@@ -13,7 +14,9 @@ from ...errors import InputError, notify
 from .labels import listed
 from .methods import in_brief
 from .scales import probability_cell
-from .summary import MARK, Row, Summary
+from .summary import AVERAGE_NOTE, MARK, Row, Summary
+
+_AVERAGED = "‡ marks an effect that changes with the covariates, and is averaged over the data."
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,11 @@ class SideBySide:
         return titles.pop() if len(titles) == 1 else "Associations in several models"
 
     def texts(self) -> pd.DataFrame:
-        cells, columns = self._cells(), []
-        for name in self.summaries:
-            columns.append([cells.get((name, label), "") for label in self._labels])
-        rows = [list(row) for row in zip(self._labels, *columns, strict=True)]
+        cells = self._cells()
+        rows = [
+            [label, *(cells.get((name, label), "") for name in self.summaries)]
+            for label in dict.fromkeys(row.plain or row.label for row in self._rows)
+        ]
         for label, values in self._facts().items():
             rows.append([label, *(text for text, _ in values)])
         headings = [f"{name}\n{s.effects.scale.heading}" for name, s in self.summaries.items()]
@@ -49,7 +53,9 @@ class SideBySide:
             own = {label: values[j][1] for label, values in facts.items()}
             below = pd.Series(own, dtype=object, name=summary.effects.scale.heading).to_frame()
             tables.append(pd.concat([table, below]).add_prefix(f"{name}: "))
-        order = [label + end for label in self._labels for end in ("", ", if included")]
+        order = dict.fromkeys(
+            row.label + end for row in self._rows for end in ("", ", if included")
+        )
         joined = pd.concat(tables, axis=1)
         joined = joined.loc[[label for label in [*order, *facts] if label in joined.index]]
         return joined.reset_index(names="Term")
@@ -60,6 +66,7 @@ class SideBySide:
         if any(summary.is_selection for summary in summaries):
             opening += " and, for a selection, the term's inclusion probability in square brackets"
         notes = [f"{opening}.", *(note for each in summaries for note in each.reading_notes())]
+        notes = [_AVERAGED if note == AVERAGE_NOTE else note for note in notes]
         if self._scores is not None:
             notes.append(
                 "A leave-one-out score adds up the log density of each response, predicted from "
@@ -74,14 +81,12 @@ class SideBySide:
         return "" if others else first
 
     @cached_property
-    def _labels(self) -> list[str]:
-        """The rows of all the models. A variable's rows stay together, and interactions go last."""
-        groups: dict[str, dict[str, None]] = {}
-        variables = {name for each in self.summaries.values() for name in each.effects.by_variable}
+    def _rows(self) -> list[Row]:
+        """Of all the models. A variable's rows stay together, and interactions go last."""
         rows = [row for summary in self.summaries.values() for row in summary.rows]
-        for row in sorted(rows, key=lambda row: row.of not in variables):
-            groups.setdefault(row.of, {})[row.label] = None
-        return list(dict.fromkeys(label for labels in groups.values() for label in labels))
+        every = (name for each in self.summaries.values() for name in each.effects.by_variable)
+        places = {name: place for place, name in enumerate(dict.fromkeys(every))}
+        return sorted(rows, key=lambda row: places.get(row.of, len(places)))
 
     def _cells(self) -> dict[tuple[str, str], str]:
         """By model and row. Models on one scale share their decimals."""
@@ -92,7 +97,9 @@ class SideBySide:
             shown = [row.shown for each in alike for row in each.rows if row.shown]
             texts = dict(zip(shown, scale.column_texts(shown), strict=True))
             for row in summary.rows:
-                cells[name, row.label] = _cell(summary, row, texts[row.shown] if row.shown else [])
+                cells[name, row.plain or row.label] = _cell(
+                    summary, row, texts[row.shown] if row.shown else []
+                )
         return cells
 
     def _facts(self) -> dict[str, list[tuple[str, object]]]:
@@ -117,8 +124,6 @@ class SideBySide:
         fits = {name: result for name, result in results.items() if isinstance(result, Fit)}
         if len(fits) < max(len(results), 2):
             return None
-        from ... import compare
-
         try:
             return compare(fits).loc[list(fits)]
         except InputError as error:
@@ -141,9 +146,8 @@ class SideBySide:
 
 
 def _cell(summary: Summary, row: Row, texts: list[str]) -> str:
-    lines = (
-        [MARK * bool(row.if_included) + texts[0], f"({texts[1]} to {texts[2]})"] if texts else []
-    )
+    marks = MARK * bool(row.if_included) + "‡" * bool(row.plain)
+    lines = [marks + texts[0], f"({texts[1]} to {texts[2]})"] if texts else []
     if summary.is_selection and not np.isnan(row.inclusion):
         inclusion = probability_cell(summary.effects.result, row.inclusion, 3)
         lines.append(f"[{'always' if row.is_forced else inclusion}]")

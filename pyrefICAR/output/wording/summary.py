@@ -17,6 +17,7 @@ from .methods import in_brief
 from .scales import probability_cell
 
 MARK = "†"  # on an effect that is not averaged over models
+AVERAGE_NOTE = "An average is over the data, through every term that has the variable."
 
 
 class Row(NamedTuple):
@@ -26,6 +27,7 @@ class Row(NamedTuple):
     estimate: Estimate | None = None
     is_forced: bool = False
     if_included: Estimate | None = None  # where the average over models shows no effect at all
+    plain: str = ""  # of an average over the data: the label that does not say so
 
     @property
     def shown(self) -> Estimate | None:
@@ -114,8 +116,8 @@ class Summary:
         notes = [f"Effects are {estimate} with central {self.percent} credible intervals."]
         if len(effects.by_variable) > 1:
             notes.append("Each holds the model's other variables fixed.")
-        if any(effect.is_average and not effect.step.is_relative for effect in effects.all()):
-            notes.append("An average is over the data, through every term that has the variable.")
+        if any(effect.varies for effect in effects.all()):
+            notes.append(AVERAGE_NOTE)
         if any(len(term.parts) > 1 for term in effects.inputs.terms):
             moves = "the factor by which" if scale.is_ratio else "how much"
             notes.append(f"An interaction (×) is {moves} one variable changes the other's effect.")
@@ -172,8 +174,9 @@ def _rows(effects: Effects) -> Iterator[Row]:
         own = effects.own_terms(name)
         is_forced = any(term.candidate is None for term in own)
         inclusion = effects.inclusion_of_any(own) if own else np.nan
-        for label, estimate in (effect.line() for effect in group):
-            yield Row(label, name, inclusion, estimate, is_forced)
+        for effect in group:
+            (label, estimate), plain = effect.line(), effect.line(False)[0] * effect.varies
+            yield Row(label, name, inclusion, estimate, is_forced, plain=plain)
         for term in own if len(own) > 1 else []:
             yield from of_term(term, name)
         others = [term for term in others if term not in own]

@@ -58,7 +58,7 @@ class _Body:
 
     @classmethod
     def of(cls, found: Ragged, first: int) -> "_Body":
-        filled = found.filled()[first:]
+        filled = found.filled[first:]
         lengths = found.lengths[first:]
         tally = Counter(lengths[filled > 1].tolist() or lengths.tolist())
         width = max(tally.items(), key=lambda item: item[::-1])[0]

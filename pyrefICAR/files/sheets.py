@@ -1,54 +1,70 @@
-"""The cells on a workbook's sheets, one reader for each format.
+"""The cells on a workbook's sheets, and the readers of .xls and .ods. That of .xlsx is apart.
 
 Only filled cells are listed, so that one in a far corner costs nothing. pandas would fill the
 rectangle up to it, and cannot tell what is hidden, merged or not yet calculated.
 """
 
 import io
-import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
-from xml.etree.ElementTree import Element, fromstring, iterparse
+from xml.etree.ElementTree import Element, iterparse
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from ..errors import InputError, Notice
 from .access import optional
 from .packed import CHUNK, check_archive
 
 _MOST_CELLS = 10_000_000
-SLOW_CELLS = 1_500_000  # about ten seconds
-_AS_CSV = "Save the table alone as CSV, which may be larger and is much quicker to read."
+SLOW_CELLS = 1_500_000  # some seconds
+AS_CSV = "Save the table alone as CSV, which may be larger and is much quicker to read."
 
-_CELL_TAGS = (b"<c ", b"<c>", b"<c/", b"<x:c ", b"<x:c>")
-
+Place = tuple[int, int]  # row and column, counted from 1
 Area = tuple[int, int, int, int]  # top, left, bottom and right, counted from 1
 
 
-@dataclass
+@dataclass(frozen=True)
 class Cells:
-    rows: list[int] = field(default_factory=list)
-    columns: list[int] = field(default_factory=list)
-    values: list[Any] = field(default_factory=list)
-    uncomputed: list[int] = field(default_factory=list)  # which are formulas with no saved value
-    merged: list[Area] = field(default_factory=list)
+    """A sheet's filled cells: value k stands in `rows[k]` and `columns[k]`, counted from 1."""
 
-    def add(self, row: int, column: int, value: Any, uncomputed: bool = False) -> None:
-        if isinstance(value, str):
-            value = value.strip()
-        elif isinstance(value, float) and value.is_integer():
-            value = int(value)
-        if uncomputed:
-            self.uncomputed.append(len(self.values))
-        if uncomputed or value not in (None, ""):
-            self.rows.append(row)
-            self.columns.append(column)
-            self.values.append(value)
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    values: NDArray[np.object_]
+    uncomputed: Sequence[Place] = ()  # the formulas with no saved value
+    merged: Sequence[Area] = ()
+
+    @classmethod
+    def of(cls, rows: Any, columns: Any, values: Any, **details: Any) -> "Cells":
+        """From cells as a library gives them, with "" or None for an empty one."""
+        values = np.asarray(values, object)
+        kinds = np.fromiter(map(type, values), object, len(values))
+        numbers = np.flatnonzero(np.equal(kinds, float))
+        reals = values[numbers].astype(float)
+        whole = numbers[(reals == np.round(reals)) & np.isfinite(reals)]
+        values[whole] = list(map(int, values[whole]))
+        filled = np.ones(len(values), bool)
+        filled[numbers] = False
+        others = np.flatnonzero(filled)
+        values[others] = np.fromiter(map(_plain, values[others]), object, len(others))
+        filled[numbers], filled[others] = True, values[others] != ""
+        rows, columns = (np.asarray(side, np.intp)[filled] for side in (rows, columns))
+        return cls(rows, columns, values[filled], **details)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.strip()
+    if type(value) is date:  # or a column of days and times would have two types
+        return datetime(value.year, value.month, value.day)
+    return "" if value is None else value
 
 
 @dataclass(frozen=True)
@@ -63,98 +79,43 @@ def check_cells(file: Path, number: int) -> None:
     if number > _MOST_CELLS:
         raise InputError(
             f"'{file.name}' has a sheet of more than {_MOST_CELLS:,} cells, the limit for a "
-            f"workbook. {_AS_CSV}"
+            f"workbook. {AS_CSV}"
         )
 
 
-def _check_before_reading(file: Path, counts: Iterator[int]) -> None:
-    size = 0
-    for number in counts:
-        size += number
-        check_cells(file, size)
+def check_before_reading(file: Path, size: int) -> None:
+    """Refuse a sheet of too many cells, and announce the wait for a large one."""
+    check_cells(file, size)
     if size > SLOW_CELLS:
         # Not notify, which may hold the words back until the wait is over.
-        message = f"Reading the {size:,} cells of '{file.name}' may take a minute. {_AS_CSV}"
+        message = f"Reading the {size:,} cells of '{file.name}' may take a while. {AS_CSV}"
         warnings.warn(message, Notice, stacklevel=1)
 
 
-def _chunks(stream: IO[bytes]) -> Iterator[bytes]:
+def chunks_of(stream: IO[bytes]) -> Iterator[bytes]:
     with stream:
         yield from iter(partial(stream.read, CHUNK), b"")
 
 
-def xlsx_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
-    from openpyxl.reader.excel import ExcelReader
-    from openpyxl.styles.stylesheet import Stylesheet
+@dataclass
+class _Found:
+    """Cells gathered one at a time."""
 
-    check_archive(file, _AS_CSV)
-    book = ExcelReader(stream, read_only=True, data_only=True, keep_links=False)
-    book.read_manifest()
-    book.read_workbook()
-    styles = Stylesheet()
-    if "xl/styles.xml" in book.valid_files:
-        styles = Stylesheet.from_tree(fromstring(book.archive.read("xl/styles.xml")))
+    rows: list[int] = field(default_factory=list)
+    columns: list[int] = field(default_factory=list)
+    values: list[Any] = field(default_factory=list)
+    uncomputed: list[Place] = field(default_factory=list)
+    merged: list[Area] = field(default_factory=list)
 
-    def read(part: str) -> Cells:
-        chunks = _chunks(book.archive.open(part))
-        _check_before_reading(file, (sum(map(chunk.count, _CELL_TAGS)) for chunk in chunks))
-        if not book.shared_strings:
-            book.read_strings()
-        with book.archive.open(part) as source:
-            return _xlsx_cells(source, book, styles)
+    def add(self, row: int, column: int, value: Any, uncomputed: bool) -> None:
+        if uncomputed:
+            self.uncomputed.append((row, column))
+        self.rows.append(row)
+        self.columns.append(column)
+        self.values.append(value)
 
-    def is_blank(part: str) -> bool:
-        return not any(re.search(rb"[/:]c>", chunk) for chunk in _chunks(book.archive.open(part)))
-
-    return [
-        Sheet(
-            sheet.name,
-            sheet.state != "visible",
-            partial(read, link.target),
-            partial(is_blank, link.target),
-        )
-        for sheet, link in book.parser.find_sheets()
-        if "chartsheet" not in link.Type and link.target in book.valid_files
-    ]
-
-
-def _xlsx_cells(source: IO[bytes], book: Any, styles: Any) -> Cells:
-    from openpyxl.utils import range_boundaries
-    from openpyxl.worksheet._reader import FORMULA_TAG, ROW_TAG, VALUE_TAG, WorkSheetParser
-
-    parser = WorkSheetParser(
-        source,
-        book.shared_strings,
-        True,
-        book.wb.epoch,
-        styles.date_formats,
-        styles.timedelta_formats,
-    )
-    cells, zeros, calculated = Cells(), [], set()
-    for _, element in iterparse(source):
-        if element.tag == ROW_TAG:
-            for cell, raw in zip(parser.parse_row(element)[1], element, strict=True):
-                value, uncomputed = cell["value"], False
-                if raw.find(FORMULA_TAG) is not None:
-                    empty_text = raw.get("t") == "str" and raw.find(VALUE_TAG) is not None
-                    uncomputed = value is None and not empty_text
-                    if value == 0 and cell["data_type"] == "n":
-                        zeros.append(len(cells.values))
-                    elif not uncomputed:
-                        calculated.add(cell["column"])
-                value = None if cell["data_type"] == "e" else value
-                cells.add(cell["row"], cell["column"], value, uncomputed)
-            element.clear()
-        elif element.tag.endswith("}mergeCell"):
-            left, top, right, bottom = range_boundaries(element.get("ref"))
-            cells.merged.append((top or 1, left or 1, bottom or 2**20, right or 2**14))
-    # XlsxWriter saves 0 for a formula with no value, and asks for a calculation on opening.
-    asks = re.search(
-        rb'fullCalcOnLoad="(1|true)"', book.archive.read(book.parser.workbook_part_name)
-    )
-    if asks:
-        cells.uncomputed += [i for i in zeros if cells.columns[i] not in calculated]
-    return cells
+    def cells(self) -> Cells:
+        return Cells.of(**vars(self))
 
 
 def xls_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
@@ -169,7 +130,7 @@ def xls_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
     calculated = "SummaryInformation".encode("utf-16-le") in content
 
     def read(sheet: Any) -> Cells:
-        cells = Cells(merged=[(a + 1, c + 1, b, d) for a, b, c, d in sheet.merged_cells])
+        found = _Found(merged=[(a + 1, c + 1, b, d) for a, b, c, d in sheet.merged_cells])
         for i in range(sheet.nrows):
             for j, cell in enumerate(sheet.row(i)):
                 value = None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
@@ -178,8 +139,8 @@ def xls_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
                 elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
                     value = bool(value)
                 empty_text = cell.ctype == xlrd.XL_CELL_TEXT and value == ""
-                cells.add(i + 1, j + 1, value, empty_text and not calculated)
-        return cells
+                found.add(i + 1, j + 1, value, empty_text and not calculated)
+        return found.cells()
 
     def is_blank(sheet: Any) -> bool:
         return not any(any(sheet.row_values(i)) for i in range(sheet.nrows))
@@ -198,11 +159,11 @@ _ERROR_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext
 
 
 def ods_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
-    check_archive(file, _AS_CSV)
+    check_archive(file, AS_CSV)
     archive = zipfile.ZipFile(stream)
-    chunks = _chunks(archive.open("content.xml"))
-    _check_before_reading(file, (chunk.count(b"office:value-type") for chunk in chunks))
-    sheets, hiding, cells, row, size = [], set(), Cells(), 1, 0
+    chunks = chunks_of(archive.open("content.xml"))
+    check_before_reading(file, sum(chunk.count(b"office:value-type") for chunk in chunks))
+    sheets, hiding, cells, row, size = [], set(), _Found(), 1, 0
     with archive.open("content.xml") as source:
         for _, element in iterparse(source):
             if element.tag == f"{_STYLE}style":
@@ -221,13 +182,13 @@ def ods_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
                 element.clear()
             elif element.tag == f"{_TABLE}table":
                 hidden = element.get(f"{_TABLE}style-name") in hiding
-                sheets.append(_finished(element.get(f"{_TABLE}name", ""), hidden, cells))
-                cells, row = Cells(), 1
+                sheets.append(_finished(element.get(f"{_TABLE}name", ""), hidden, cells.cells()))
+                cells, row = _Found(), 1
     return sheets
 
 
 def _finished(name: str, hidden: bool, cells: Cells) -> Sheet:
-    return Sheet(name, hidden, lambda: cells, lambda: not cells.values)
+    return Sheet(name, hidden, lambda: cells, lambda: not (len(cells.values) or cells.uncomputed))
 
 
 def _ods_runs(element: Element, row: int, merged: list[Area]) -> Iterator[tuple[range, Any, bool]]:

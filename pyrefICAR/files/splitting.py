@@ -35,23 +35,22 @@ class Ragged:
     starts: NDArray[np.intp]
     lengths: NDArray[np.intp]
     lines: NDArray[np.intp]  # each row's number in its file
+    filled: NDArray[np.intp]  # how many of each row's cells are not empty
 
     @classmethod
     def of(cls, cells: Iterable[Any], lengths: Iterable[int], lines: Any = None) -> "Ragged":
         """Blank rows are left out. Without `lines`, they are counted from 1."""
-        flat, sizes = np.fromiter(cells, object), np.fromiter(lengths, np.intp)
+        flat = cells if isinstance(cells, np.ndarray) else np.fromiter(cells, object)
+        sizes = np.fromiter(lengths, np.intp)
         starts = np.cumsum(sizes) - sizes
-        kept = sizes > 0
-        kept[kept] = np.logical_or.reduceat(flat != "", starts[kept])
+        filled = np.zeros(len(sizes), np.intp)
+        filled[sizes > 0] = np.add.reduceat(flat != "", starts[sizes > 0], dtype=np.intp)
+        kept = filled > 0
         numbers = np.arange(1, len(sizes) + 1) if lines is None else np.asarray(lines, np.intp)
-        return cls(flat, starts[kept], sizes[kept], numbers[kept])
+        return cls(flat, starts[kept], sizes[kept], numbers[kept], filled[kept])
 
     def __len__(self) -> int:
         return len(self.lines)
-
-    def filled(self) -> NDArray[np.intp]:
-        """How many of each row's cells are not empty. The blank rows between them add none."""
-        return np.add.reduceat(self.cells != "", self.starts, dtype=np.intp)
 
     def row(self, i: int) -> Row:
         return self.cells[self.starts[i] : self.starts[i] + self.lengths[i]].tolist()

@@ -165,10 +165,13 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
     names = [
         str(name) or (ROW_NAMES if j == 0 else f"column_{j + 1}") for j, name in enumerate(header)
     ]
-    columns = {
-        j: pd.Series(cells, dtype=object) if name in text else _column(cells.tolist(), convention)
-        for j, (name, cells) in enumerate(zip(names, body.T, strict=True))
-    }
+    typed = _typed_numbers(body) if found.delimiter is None else {}
+    columns = {}
+    for j, (name, cells) in enumerate(zip(names, body.T, strict=True)):
+        if name in text:
+            columns[j] = pd.Series(cells, dtype=object)
+        else:
+            columns[j] = _series(typed[j]) if j in typed else _column(cells.tolist(), convention)
     table = pd.DataFrame(columns).set_axis(names, axis="columns")
     table.attrs[_CONVENTION] = list(vars(convention).values())
     set_labels(table, zip(names, census_labels(found), strict=False))
@@ -187,6 +190,7 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
 
 
 def _column(cells: list[Any], convention: Convention) -> pd.Series:
+    """Numbers if every cell plainly is one or is missing, and otherwise the cells as they are."""
     kinds = set(map(type, cells))
     if bool in kinds and all(isinstance(cell, bool) or cell == "" for cell in cells):
         logical = [None if cell == "" else cell for cell in cells]
@@ -194,14 +198,31 @@ def _column(cells: list[Any], convention: Convention) -> pd.Series:
     if not all(is_number(cell) or is_missing(cell) for cell in cells[:10]):
         return pd.Series(cells)
     texts = cells if kinds == {str} else [cell for cell in cells if isinstance(cell, str)]
-    if not _CODE.search("\n".join(["", *texts, ""])):
-        numbers = read_numbers(cells, convention)
-        values = numbers.values
-        if not (numbers.unreadable.any() or numbers.ambiguous):
-            whole, gaps = (np.abs(values) < 2**53) & (values == np.round(values)), np.isnan(values)
-            if whole.all():
-                return pd.Series(values.astype(np.int64))
-            # Only the analysis can tell whether a dash among counts is a zero.
-            if not ((whole | gaps).all() and any(is_dash(cells[i]) for i in np.flatnonzero(gaps))):
-                return pd.Series(values)
-    return pd.Series(cells)
+    if _CODE.search("\n".join(["", *texts, ""])):
+        return pd.Series(cells)
+    numbers = read_numbers(cells, convention)
+    if numbers.unreadable.any() or numbers.ambiguous:
+        return pd.Series(cells)
+    gaps = np.isnan(numbers.values)
+    # Only the analysis can tell whether a dash among counts is a zero.
+    if any(is_dash(cells[i]) for i in np.flatnonzero(gaps)) and _is_whole(numbers.values[~gaps]):
+        return pd.Series(cells)
+    return _series(numbers.values)
+
+
+def _typed_numbers(body: np.ndarray) -> dict[int, np.ndarray]:
+    """A sheet's columns of numbers and gaps alone, read row by row as they lie in memory."""
+    kinds = np.fromiter(map(type, body.ravel()), object, body.size).reshape(body.shape)
+    numeric = np.equal(kinds, float)
+    numeric[~numeric] = np.equal(kinds[~numeric], int)
+    values, others = np.full(body.shape, np.nan), np.zeros(body.shape, bool)
+    values[numeric], others[~numeric] = body[numeric], body[~numeric] != ""
+    return {j: values[:, j] for j in np.flatnonzero(~others.any(axis=0)).tolist()}
+
+
+def _is_whole(values: np.ndarray) -> bool:
+    return bool((np.abs(values) < 2**53).all() and (values == np.round(values)).all())
+
+
+def _series(values: np.ndarray) -> pd.Series:
+    return pd.Series(values.astype(np.int64) if _is_whole(values) else values)

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, notify, quoted, some
 from .access import reading
 from .foreign import check_is_text
 from .rows import Rows, table_rows
-from .sheets import Area, Cells, Sheet, check_cells, ods_sheets, xls_sheets, xlsx_sheets
+from .sheets import Area, Cells, Sheet, check_cells, ods_sheets, xls_sheets
 from .splitting import Ragged
+from .xlsx import xlsx_sheets
 
 _SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
@@ -33,18 +35,18 @@ def sheet_rows(file: Path, sheet: str | int | None, header: int | None) -> Rows:
     with reading(file, "a workbook"), file.open("rb") as stream:
         sheets = _sheets(file, stream)
         cells = _first_table(file, sheets) if sheet is None else _named(file, sheets, sheet).read()
-    values = np.fromiter(cells.values, object)
-    values[cells.uncomputed] = "#N/A"
-    rows, columns = np.array(cells.rows, np.intp), np.array(cells.columns, np.intp)
+    pending = np.array(cells.uncomputed, np.intp).reshape(-1, 2)
+    rows, columns = np.r_[cells.rows, pending[:, 0]], np.r_[cells.columns, pending[:, 1]]
+    values = np.r_[cells.values, np.full(len(pending), "#N/A", object)]  # over any placeholder
     kept = rows <= _last_row(rows)
     if not kept.all():
         strays = some(map(_address, rows[~kept], columns[~kept]))
         notify(f"'{file.name}': skipped the lone cells far below the table ({strays}).")
-    lines, down = np.unique(rows[kept], return_inverse=True)
-    places, across = np.unique(columns[kept], return_inverse=True)
+        rows, columns, values = rows[kept], columns[kept], values[kept]
+    (down, lines), (across, places) = (pd.factorize(side, sort=True) for side in (rows, columns))
     check_cells(file, len(lines) * len(places))
     grid = np.full((len(lines), len(places)), "", object)
-    grid[down, across] = values[kept]
+    grid[down, across] = values
     found = table_rows(
         Ragged.of(grid.ravel(), repeat(len(places), len(lines)), lines), file.name, None, header
     )
@@ -87,12 +89,12 @@ def _first_table(file: Path, sheets: list[Sheet]) -> Cells:
     """The first visible sheet with more than one column."""
     filled = [sheet for sheet in sheets if not sheet.is_blank()]
     if not filled:
-        return Cells()
+        return Cells.of([], [], [])
     visible = [sheet for sheet in filled if not sheet.hidden] or filled
     read = ((sheet, sheet.read()) for sheet in visible)
     chosen, cells = next(read)
-    if len(set(cells.columns)) < 2:
-        chosen, cells = next((p for p in read if len(set(p[1].columns)) > 1), (chosen, cells))
+    if not _is_wide(cells):
+        chosen, cells = next((p for p in read if _is_wide(p[1])), (chosen, cells))
     if len(filled) > 1 or chosen.hidden:
         names = (f"'{sheet.name}'{' (hidden)' if sheet.hidden else ''}" for sheet in filled)
         notify(
@@ -102,9 +104,14 @@ def _first_table(file: Path, sheets: list[Sheet]) -> Cells:
     return cells
 
 
+def _is_wide(cells: Cells) -> bool:
+    return len(pd.unique(cells.columns)) > 1
+
+
 def _last_row(rows: np.ndarray) -> int:
     """The last before any stray cells."""
-    lines, sizes = np.unique(rows, return_counts=True)
+    codes, lines = pd.factorize(rows, sort=True)
+    sizes = np.bincount(codes)
     if not (sizes > 1).any():
         return int(rows.max(initial=0))
     lines = lines[np.flatnonzero(sizes > 1)[-1] :]
@@ -126,16 +133,16 @@ def _gaps(found: Rows, places: np.ndarray, cells: Cells) -> dict[int, str]:
                     "Unmerge them, and give each row its own value"
                 )
     body, uncomputed = set(found.lines[1:].tolist() if cells.uncomputed else ()), set()
-    for i in cells.uncomputed:
-        if cells.rows[i] == lines[0]:
+    for row, column in cells.uncomputed:
+        if row == lines[0]:
             notify(
-                f"'{found.name}': the name in {_address(cells.rows[i], cells.columns[i])} is a "
+                f"'{found.name}': the name in {_address(row, column)} is a "
                 f"formula with no saved value. {_CALCULATE}."
             )
-        elif cells.rows[i] in body and cells.columns[i] not in uncomputed:
-            uncomputed.add(cells.columns[i])
-            address = _address(cells.rows[i], cells.columns[i])
-            gaps[column_at[cells.columns[i]]] = (
+        elif row in body and column not in uncomputed:
+            uncomputed.add(column)
+            address = _address(row, column)
+            gaps[column_at[column]] = (
                 f"formulas with no saved value (first in {address}). {_CALCULATE}"
             )
     return gaps

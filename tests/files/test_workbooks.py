@@ -1,4 +1,6 @@
+import re
 import zipfile
+from datetime import datetime, timedelta
 
 import openpyxl
 import pandas as pd
@@ -174,3 +176,40 @@ def test_a_long_wait_is_announced_at_once(book, file, monkeypatch):
     book.save(file)
     with collect_notices(forward=False), pytest.warns(icar.Notice, match="39 cells.*as CSV"):
         assert_data(icar.read_table(file))
+
+
+def rewritten(file, change):
+    with zipfile.ZipFile(file) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    with zipfile.ZipFile(file, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, change(content) if "worksheets/" in name else content)
+
+
+SPELLINGS = {
+    "as saved": lambda xml: xml,
+    "no dimension": lambda xml: re.sub(r"<dimension[^>]*>", "", xml),
+    "prefixed": lambda xml: re.sub(r"(</?)(?=\w)", r"\1x:", xml).replace("xmlns=", "xmlns:x="),
+    "no addresses": lambda xml: re.sub(r' r="[A-F]([0-9]{1,3})"', "", xml),
+}
+
+
+@pytest.mark.parametrize("stray", [False, True])
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_every_kind_of_cell_however_the_sheet_is_spelled(spelling, stray, file):
+    book, day = openpyxl.Workbook(), datetime(2021, 1, 1)
+    book.active.append(["id", "y", "day", "flag", "broken", "pending"])
+    for i in range(400):
+        broken, pending = ("#DIV/0!", "=1+1") if i == 398 else (i, i)
+        book.active.append([f" r{i} & co", i / 2, day + timedelta(i / 2), i > 0, broken, pending])
+    if stray:
+        book.active["XFD1048576"] = "x"
+    book.save(file)
+    rewritten(file, SPELLINGS[spelling])
+    with collect_notices(forward=False) as notices:
+        found = icar.read_table(file)
+    assert found.iloc[3].tolist() == ["r3 & co", 1.5, datetime(2021, 1, 2, 12), True, 3, 3]
+    assert [dtype.kind for dtype in found.dtypes[1:]] == list("fMbff")
+    assert found.isna().sum().tolist() == [0, 0, 0, 0, 1, 1]
+    assert (len(found), len(notices)) == (400, 1 + stray)
+    assert "'pending' has formulas with no saved value (first in F400)" in notices[-1]

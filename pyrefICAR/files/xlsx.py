@@ -1,0 +1,164 @@
+"""The cells of an .xlsx workbook.
+
+calamine reads their values. It does not tell a formula with no saved value from an empty cell,
+and it fills the rectangle up to the farthest cell, so for those two the sheet's XML is searched.
+"""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+from xml.etree.ElementTree import fromstring
+
+import numpy as np
+
+from .packed import check_archive
+from .sheets import AS_CSV, Area, Cells, Place, Sheet, check_before_reading, chunks_of
+
+_WORKBOOK = "xl/workbook.xml"
+_LARGEST_RECTANGLE = 20_000_000  # cells, at 40 bytes each
+_PACKED_WIDTH = 1000
+_ADDRESS = re.compile(rb"""\sr=["']([A-Z]*)([0-9]+)["']""")
+_ROW_OR_CELL = re.compile(
+    rb"<(?:\w+:)?(?:row\b([^>]*)>|c\b([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.DOTALL
+)
+_FORMULA = re.compile(rb"<(?:\w+:)?f\b")
+_VALUE = re.compile(rb"<(?:\w+:)?(?:v|is)\b[^>]*>([^<]*)")
+
+
+def xlsx_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
+    check_archive(file, AS_CSV)
+    archive = zipfile.ZipFile(stream)
+    links = fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    parts = {
+        link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:]
+        for link in links
+        if link.get("Type", "").endswith("/worksheet")
+    }
+    sheets = []
+    for sheet in fromstring(archive.read(_WORKBOOK)).iterfind(".//{*}sheet"):
+        key = next((value for name, value in sheet.items() if name.endswith("}id")), None)
+        if (part := parts.get(key)) in archive.namelist():
+            name, hidden = sheet.get("name", ""), sheet.get("state", "visible") != "visible"
+            read = partial(_read, file, archive, name, part)
+            sheets.append(Sheet(name, hidden, read, partial(_is_blank, archive, part)))
+    return sheets
+
+
+def _is_blank(archive: zipfile.ZipFile, part: str) -> bool:
+    return not any(re.search(rb"[/:]c>", chunk) for chunk in chunks_of(archive.open(part)))
+
+
+def _read(file: Path, archive: zipfile.ZipFile, name: str, part: str) -> Cells:
+    from python_calamine import CalamineError
+
+    xml = archive.read(part)
+    data = re.search(rb"<(\w+:|)sheetData\b", xml)
+    if data is None:
+        raise ValueError(f"its sheet '{name}' has no cells")
+    head, tail = xml[: data.start()], xml[xml.rfind(b"sheetData") :]
+    check_before_reading(file, xml.count(b"<" + data[1] + b"c", data.end(), len(xml) - len(tail)))
+    # XlsxWriter saves 0 for a formula with no value, and asks for a calculation on opening.
+    asks = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_WORKBOOK)))
+    details = {
+        "uncomputed": _uncomputed(xml, asks) if _may_lack_values(xml, data[1], asks) else [],
+        "merged": _areas(b"mergeCell", tail),
+    }
+    claimed = _areas(b"dimension", head)
+    if not any((d - a + 1) * (e - b + 1) > _LARGEST_RECTANGLE for a, b, d, e in claimed):
+        try:
+            grid, (top, left) = _grid(file, name)
+        except CalamineError as error:
+            if "limit" not in str(error):  # it too refuses a vast rectangle
+                raise
+        else:
+            rows, columns = np.indices(grid.shape).reshape(2, -1)
+            return Cells.of(rows + top + 1, columns + left + 1, grid.ravel(), **details)
+    return Cells.of(*_scattered(archive, name, part, xml), **details)
+
+
+def _grid(source: Path | IO[bytes], name: str) -> tuple[np.ndarray, tuple[int, int]]:
+    """The values in the sheet's filled rectangle, and the offsets of its first row and column."""
+    from python_calamine import CalamineWorkbook
+
+    # From a stream, since calamine would take a path's extension for the format.
+    with source.open("rb") if isinstance(source, Path) else source as stream:
+        sheet = CalamineWorkbook.from_filelike(stream).get_sheet_by_name(name)
+    return np.array(sheet.to_python(), object, ndmin=2), sheet.start or (0, 0)
+
+
+def _scattered(archive: zipfile.ZipFile, name: str, part: str, xml: bytes) -> tuple[Any, ...]:
+    """The rows, columns and values of cells that lie far apart, from a copy that packs them."""
+    places, packed = [], [b"<worksheet><sheetData><row>"]
+    for place, attributes, content in _filled_cells(xml):
+        places.append(place)
+        packed.append(b"<c%b>%b</c>" % (_ADDRESS.sub(b"", attributes), content))
+        if len(places) % _PACKED_WIDTH == 0:
+            packed.append(b"</row><row>")
+    packed.append(b"</row></sheetData></worksheet>")
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for member in archive.namelist():
+            if member == part:
+                target.writestr(member, b"".join(packed))
+            elif "worksheets/" not in member:
+                target.writestr(member, archive.read(member))
+    copy.seek(0)
+    grid, offsets = _grid(copy, name)
+    order = np.array([_PACKED_WIDTH, 1]) @ (np.indices(grid.shape).reshape(2, -1).T + offsets).T
+    inside = order < len(places)
+    rows, columns = np.array(places, np.intp).reshape(-1, 2)[order[inside]].T
+    return rows, columns, grid.ravel()[inside]
+
+
+def _filled_cells(xml: bytes) -> Iterator[tuple[Place, bytes, bytes]]:
+    """Each one's place, attributes and content. With no address, it follows the one before."""
+    row = column = 0
+    for found in _ROW_OR_CELL.finditer(xml):
+        of_row, of_cell, content = found.groups()
+        address = _ADDRESS.search(of_cell or of_row or b"")
+        if of_cell is None:
+            row, column = int(address[2]) if address else row + 1, 0
+        else:
+            row, column = _place(*address.groups()) if address else (row, column + 1)
+        if content:
+            yield (row, column), of_cell, content
+
+
+def _may_lack_values(xml: bytes, prefix: bytes, zero_is_none: bool) -> bool:
+    """A quick search, which spares most sheets the slow one."""
+    if not re.search(b"<%bf" % prefix, xml):
+        return False
+    value = rb"\s*<%bv>(?!<%b)" % (prefix, b"|0<" if zero_is_none else b"")
+    ends = (b"</%bf>" % prefix, rb"<%bf\b[^>]*/>" % prefix)
+    return any(re.search(b"%b(?!%b)" % (end, value), xml) for end in ends)
+
+
+def _uncomputed(xml: bytes, zero_is_none: bool) -> list[Place]:
+    """The formulas with no saved value. A column with any other value has its zeros trusted."""
+    empty, zeros, calculated = [], [], set()
+    for place, attributes, content in _filled_cells(xml):
+        if _FORMULA.search(content):
+            value, is_text = _VALUE.search(content), re.search(rb't="(str|inlineStr)"', attributes)
+            if value is None or not (value[1] or is_text):
+                empty.append(place)
+            elif value[1] == b"0" and not re.search(rb'\st="[^n]', attributes):
+                zeros.append(place)
+            else:
+                calculated.add(place[1])
+    return empty + [place for place in zeros if zero_is_none and place[1] not in calculated]
+
+
+def _areas(tag: bytes, xml: bytes) -> list[Area]:
+    ranges = re.findall(tag + rb"""\s+ref=["']([A-Z]+)([0-9]+):([A-Z]+)([0-9]+)""", xml)
+    return [(*_place(a, b), *_place(c, d)) for a, b, c, d in ranges]
+
+
+def _place(letters: bytes, digits: bytes) -> Place:
+    column = 0
+    for letter in letters:
+        column = 26 * column + letter - ord("A") + 1
+    return int(digits), column

@@ -81,12 +81,12 @@ def region_table(
     about, table = describe(fit), fit.regions_at(level)
     if not len(fit.predictions):
         table = table.drop(columns=["new_lower", "new_upper"])
-    if about.back or about.logarithm:
+    if about.back and about.back.steps:
         original = fit.regions_at(level, "original")
         for name in _IN_OWN_UNITS:
             table[f"{name}_original"] = original[name]
-    if getattr(about, "absent", about.hidden & False).any():
-        table["absent"] = getattr(about, "absent", about.hidden & False)
+    if about.absent.any():
+        table["absent"] = about.absent
     if threshold is not None:
         table["exceedance"], table["threshold"] = exceedance_of(fit, threshold), threshold
     if about.periods is not None and len(about.periods.labels) > 1:

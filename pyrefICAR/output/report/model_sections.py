@@ -17,6 +17,7 @@ _ROWS = 10
 _PARAMETERS = {
     "spatial_sd": "sd of the spatial effect",
     "independent_sd": "sd of a region's own variation, σ",
+    "group_sd": "sd of the groups' effects",
     "spatial_share": "Spatial share of the variance",
     "lasting_share": "Share that lasts over the periods",
     "passing_share": "Share that passes",
@@ -51,12 +52,12 @@ def variances(subject: Subject) -> list[Section]:
         sentences.insert(0, "The most probable model has no spatial effect. Here one is added.")
     elif fit is not subject.result:
         sentences.insert(0, "This is from the most probable model.")
-    if variation is None:
+    if not fit.settings["spatial"]:
         table = table.drop(index=["tau", "kappa", "kappa_lasting"], errors="ignore")
     sentences += [meaning for name, meaning in _MEANINGS.items() if name in table.index]
     table = with_intervals(pd.concat([variation, table]).rename(_PARAMETERS), "Median")
     tables = [Table.of(table, "Quantity")]
-    if variation is None:
+    if variation is None or not fit.settings["spatial"]:
         return [Section("Unexplained variation", " ".join(sentences), tables=tables)]
     sentences.append(
         f"The sds and shares rest on {variation.attrs['draws']:,} independent draws. Moran's I "

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...analysis.selection import Selection
 from ...core.arrays import Floats
+from ...errors import some
 from ..plots.maps import of_change, of_column
 from ..plots.outlines import Outlines
 from ..plots.periods import MOVERS, draw_paths, draw_trend, paths_height
@@ -20,7 +21,7 @@ from ..wording.subject import Subject
 from .maps import MOST_REGIONS, Atlas, MapFigure
 from .parts import Picture, Section, Table
 
-_ROWS, _MOST_UNOBSERVED = 10, 30
+_ROWS, _MOST_NAMED = 10, 40
 _MANY_REGIONS = 500  # from there on, every map of one period takes the page's width
 _MOST_PERIODS, _FEW_PERIODS, _MOST_CELLS = 24, 6, 20_000  # of the small maps
 
@@ -64,7 +65,7 @@ class RegionSections:
         """The surest regions first, and among those that are as good as certain, the furthest."""
         estimates = self.estimates
         chances, fitted = estimates.exceedance.to_numpy(), estimates.table["fitted"].to_numpy()
-        order = np.lexsort([fitted, chances.clip(0.01, 0.99).round(4)])
+        order = np.lexsort([fitted, chances.round(4)])
         is_last = estimates.period_of_row == len(estimates.periods) - 1
         order = order[(is_last & np.isfinite(chances))[order]]
         size, tables = min(_ROWS, max(len(order) // 2, 1)), []
@@ -83,32 +84,40 @@ class RegionSections:
 
     def unobserved(self) -> list[Section]:
         """The regions whose count is hidden, whose response is missing, or that have no row."""
-        estimates, tables = self.estimates, []
-        names = estimates.row_names(self.subject.labels)
-        text = "The interval is for the region's underlying value."
-        captions = {
-            estimates.hidden: estimates.hidden,
-            PREDICTED: "No response",
-            NO_ROW: "No row in the table",
-        }
-        for mark, caption in captions.items():
-            if not len(rows := np.flatnonzero(estimates.marks == mark)):
-                continue
-            caption += f": {len(rows):,}"
-            if len(rows) > _MOST_UNOBSERVED:
-                caption += f", of which these are the first {_MOST_UNOBSERVED}"
-            shown = estimates.table.iloc[rows := rows[:_MOST_UNOBSERVED]]
-            texts = _aligned(shown, [], ["Estimate"])
-            if shown["fitted"].isna().all():
-                caption += ". Without covariates, they have no estimates"
-                texts = texts[[]]
-            elif mark == PREDICTED and shown["new_lower"].notna().any():
-                new = _aligned(shown.assign(lower=shown.new_lower, upper=shown.new_upper), [], [""])
-                texts["For a new observation"] = new.iloc[:, 1].to_numpy()
-                text += " That for a new observation adds its noise."
-            tables.append(Table.of(texts.set_axis(pd.Index(names.iloc[rows])), "Region", caption))
-        title = "Predictions, where no value was observed"
-        return [Section(title, self._text(text, self._units), tables=tables)] if tables else []
+        estimates, sentences = self.estimates, []
+        table, marks, names = (
+            estimates.table,
+            estimates.marks,
+            estimates.row_names(self.subject.labels),
+        )
+        for mark, what in ((estimates.hidden, estimates.hidden), (NO_ROW, "No row in the table")):
+            if (chosen := marks == mark).any():
+                sentences.append(
+                    f"{what}, for {chosen.sum():,}: {some(names[chosen], _MOST_NAMED)}."
+                )
+        if (marks == NO_ROW).any() and table["fitted"][marks == NO_ROW].isna().all():
+            sentences[-1] += " They stay on the map, but too little is known for estimates."
+        sections = []
+        if sentences:
+            sections.append(Section("What the table does not show", "", sentences=sentences))
+        rows = np.flatnonzero(np.isin(marks, [PREDICTED, NO_ROW]) & table["fitted"].notna())
+        if not len(rows):
+            return sections
+        shown, text = table.iloc[rows[:_MOST_NAMED]], "For the regions without a response"
+        if len(shown) < len(rows):
+            text += f" (the first {len(shown)} of {len(rows):,})"
+        text += ". The interval is for the region's underlying value."
+        texts = _aligned(shown, [], ["Predicted"]).set_axis(
+            pd.Index(names.iloc[rows[: len(shown)]])
+        )
+        if shown["new_lower"].notna().any():
+            new = _aligned(
+                shown.assign(lower=shown["new_lower"], upper=shown["new_upper"]), [], [""]
+            )
+            texts["For a new observation"] = new.iloc[:, 1].to_numpy()
+            text += " That for a new observation adds its noise."
+        tables = [Table.of(texts, "Region")]
+        return [*sections, Section("Predictions", self._text(text, self._units), tables=tables)]
 
     def _trend(self) -> Section:
         estimates = self.estimates
@@ -122,7 +131,11 @@ class RegionSections:
             )
         text += ". The band is its 95% interval."
         text += " Beside it is what was observed in all the regions together"
-        text += ", with hidden counts at their estimates." if estimates.about.hidden.any() else "."
+        text += (
+            ", with each hidden count at the middle of its range."
+            if estimates.about.hidden.any()
+            else "."
+        )
         picture = Picture.of("The trend", partial(draw_trend, estimates), 3.4)
         title, table = (
             f"How {estimates.scale.subject} moved",

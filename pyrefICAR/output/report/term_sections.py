@@ -36,6 +36,8 @@ def sizes(subject: Subject) -> list[Section]:
         draw = partial(charts.inclusion, result, labels=words.names)
         pictures.append(Picture.of("Inclusion probabilities", draw, rows_height(terms)))
     if drawn := [label for label, _ in effects.comparable()]:
+        if any("per sd" in label for label in drawn):
+            notes.append("In the picture, slopes per sd (standard deviation) compare in size.")
         height = rows_height(drawn) + 0.1
         pictures.append(
             Picture.of("Effects with intervals", partial(draw_effects, effects), height)

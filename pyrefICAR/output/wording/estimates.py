@@ -11,8 +11,10 @@ from ...analysis.fit_result import Fit
 from ...analysis.result import Description, describe, inputs_of
 from ...core.arrays import Floats, Ints
 from ...errors import InputError, some
+from ...responses.transformation import Transformation
+from ..printing import number
 from .labels import Labels, period_text
-from .regions import exceedance_of
+from .regions import exceedance_of, threshold_for
 from .scales import EffectScale, RegionScale
 
 ESTIMATE = ["fitted", "lower", "upper"]
@@ -23,13 +25,14 @@ PREDICTED, NO_ROW = "Predicted", "No row"
 class Estimates:
     """What the maps, the plots over time and the tables of regions are drawn from.
 
-    With `original`, a transformed response is given in its own units.
+    With `original`, a transformed response is given in its own units. By default that is so for
+    rising curves, such as log, sqrt and qlogis.
     """
 
     fit: Fit
     words: Labels
     threshold: float | None = None  # as the user gave it
-    original: bool = True
+    original: bool | None = None
 
     @cached_property
     def about(self) -> Description:
@@ -55,19 +58,18 @@ class Estimates:
     @property
     def above(self) -> str:
         """What `exceedance` is the probability of."""
-        scale = RegionScale.of(self.fit, self.words)
-        return f"{scale.subject} is above {scale.threshold_text(self.fit, self.threshold)}"
+        level = self.scale.threshold_text(self.fit, self.threshold)
+        if self.back:
+            level = number(self.back.undo(np.array([threshold_for(self.fit, self.threshold)]))[0])
+            level += f" (the mean on the scale of {self.scale.link})" * (self.threshold is None)
+        return f"{self.scale.subject} is above {level}"
 
     @cached_property
     def marks(self) -> np.ndarray:
         """For each row, why it has no observed value; empty where it has one."""
         table, about = self.table, self.about
         marks = np.where(table["observed"].isna() & table["fitted"].notna(), PREDICTED, "")
-        return np.where(
-            about.hidden,
-            self.hidden,
-            np.where(getattr(about, "absent", about.hidden & False), NO_ROW, marks),
-        )
+        return np.where(about.hidden, self.hidden, np.where(about.absent, NO_ROW, marks))
 
     @property
     def hidden(self) -> str:
@@ -140,34 +142,34 @@ class Estimates:
         """The regions' names for each row, with its period if there are periods."""
         own, periods = names.to_numpy()[self.about.region], self.periods
         if self.about.periods is not None:
-            own = [f"{name}, {periods[t]}" for name, t in zip(own, self.period_of_row, strict=True)]
+            own = [
+                f"{name} in {periods[t]}" for name, t in zip(own, self.period_of_row, strict=True)
+            ]
         return pd.Series(own, self.about.rows, object)
 
     @cached_property
     def trend(self) -> pd.DataFrame:
-        """Each period's level with its limits, and the value of all its regions together.
-
-        In that, a hidden count stands at its estimate.
-        """
+        """Each period's level with its limits, and what all its regions together showed."""
         table = self.fit.periods_at(0.95, "original" if self.back else "response")
-        regions, weights = self.fit.regions, inputs_of(self.fit).weights
-        values = regions["observed"].mask(self.about.hidden, regions["fitted"]).to_numpy()
-        seen = ~np.isnan(values)
-        total, size = (
-            np.bincount(self.period_of_row[seen], x[seen]) for x in (weights * values, weights)
-        )
-        overall = self.back.undo(total / size) if self.back else total / size
-        table = table[["level", "lower", "upper"]].assign(overall=overall)
+        overall = np.asarray(inputs_of(self.fit).by_period)
+        table = table[["level", "lower", "upper"]]
+        table = table.assign(overall=self.back.undo(overall) if self.back else overall)
         return table.set_axis(self.periods) * self.scale.per
 
     @property
     def level_name(self) -> str:
         return "Level, with the covariates held fixed" if self.about.columns else "Level"
 
-    @property
-    def back(self) -> Any:
+    @cached_property
+    def back(self) -> Transformation | None:
         """What takes a transformed response back to its own units, if that is wanted."""
-        return (self.about.back or self.about.logarithm) if self.original else None
+        back = self.about.back
+        if back is None or self.original is not None:
+            return back if self.original else None
+        # A change of units is the user's choice, and 1/y would swap the high and low regions.
+        low, high = self.fit.regions["observed"].agg(["min", "max"])
+        first, second = np.diff(back.undo(np.linspace(low, high, 3)))
+        return back if first > 0 and not np.isclose(first, second, 1e-9, 0) else None
 
     def _require_periods(self) -> None:
         if self.about.periods is None:

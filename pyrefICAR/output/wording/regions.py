@@ -51,7 +51,7 @@ def groups_of(result: Result) -> pd.Series | None:
     if about.groups is None:
         return None
     groups = np.full(result.n_regions, -1)
-    real = ~getattr(about, "absent", about.hidden & False)
+    real = ~about.absent
     groups[about.region[real]] = about.groups.of_row[real]
     return pd.Series(groups, result.graph.ids, name=about.groups.name)
 

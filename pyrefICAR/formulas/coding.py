@@ -21,7 +21,11 @@ Block = tuple[tuple[str, bool], ...]
 
 @dataclass(frozen=True, eq=False)
 class Coding:
-    """One variable's columns. Each pair holds the full form, and then the reduced one."""
+    """How one variable becomes columns: a number, a basis, or a factor with its contrasts.
+
+    `suffixes` end the columns' names. They and `contrasts` are pairs: first the full form, with a
+    column for each level, and then the reduced one, which does not span the intercept.
+    """
 
     node: Node
     suffixes: tuple[list[str], list[str]]
@@ -31,7 +35,7 @@ class Coding:
     holds_intercept: bool = False
 
     def positions(self, value: Value) -> Array:
-        """Among the levels, and -1 where undefined."""
+        """Each row's position among the fitted levels, and -1 where it is undefined."""
         if value.kind == "logical":
             return np.nan_to_num(value.data, nan=-1).astype(int)
         value = with_levels(value)
@@ -45,6 +49,7 @@ class Coding:
         return codes
 
     def columns(self, value: Value, reduced: bool) -> Array:
+        """The (rows, columns) matrix of a value, in the reduced or the full form."""
         if not self.levels:
             matrix = np.asarray(value.data, float).reshape(len(value.data), -1)
             return matrix[:, 1:] if reduced else matrix
@@ -59,8 +64,9 @@ class Coding:
 
 
 def coding_of(node: Node, value: Value) -> Coding:
+    """The coding of a variable, from its value on the data. The first level is the reference."""
     label = node.label
-    if value.kind == "object" or not value.regional:
+    if value.kind == "object" or not value.per_row:
         raise InputError(
             f"'{label}' is not a term, as it has no value for each region. Put a condition or "
             "arithmetic inside I(), as in I(x %in% c(1, 2)) or I(x - mean(x))."
@@ -142,6 +148,7 @@ def _parts_in_r(terms: Sequence[Sequence[Coding]]) -> Iterator[list[frozenset[st
 
 
 def block_names(block: Block, codings: Mapping[str, Coding]) -> list[str]:
+    """The names of a block's columns, in the order of `multiplied`."""
     each = [
         [codings[key].node.label + suffix for suffix in codings[key].suffixes[reduced]]
         for key, reduced in reversed(block)
@@ -159,11 +166,13 @@ def multiplied(matrices: Sequence[Array]) -> Array:
 
 
 def _parts(term: Sequence[Coding]) -> list[frozenset[str]]:
+    """What a term spans: a product of variables for each subset of its factors."""
     choices = [(c.node.key, "") if c.holds_intercept else (c.node.key,) for c in term]
     return [frozenset(filter(None, keys)) for keys in product(*choices)]
 
 
 def _check_levels(node: Node, value: Value, levels: tuple[Any, ...]) -> None:
+    """Refuse a constant, and text with so many levels that it is more likely a name or an id."""
     label, size = node.label, len(value.data)
     if len(levels) < 2:
         raise InputError(f"'{label}' is constant: it has one level in all regions. Leave it out.")
@@ -187,6 +196,7 @@ def _check_levels(node: Node, value: Value, levels: tuple[Any, ...]) -> None:
 
 
 def _with_contrast(node: Node, levels: tuple[Any, ...], given: Any) -> Coding:
+    """The coding under one of formulaic's contrasts, or under a matrix of the user's."""
     from formulaic.transforms import contrasts
 
     names, reference = [spelled(level) for level in levels], 0

@@ -16,6 +16,8 @@ from .variables import variable
 
 @dataclass(frozen=True, eq=False)
 class CodedTerm:
+    """One term of a formula: its variables, the products of them that it adds, and their width."""
+
     keys: tuple[str, ...]  # of its variables
     blocks: tuple[Block, ...]
     width: int
@@ -23,26 +25,35 @@ class CodedTerm:
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
+    """All that is needed to compute the design again when some columns have other values.
+
+    Knots, means and levels stay as they were on the fitted data, as in R's predict(). Predictions
+    and effects both rest on this.
+    """
+
     columns: dict[str, Value]  # copies of the table's columns that the terms follow
     memory: Memory
     codings: dict[str, Coding]
     terms: list[CodedTerm]  # in the order of the design's columns
 
     def for_terms(self, terms: list[CodedTerm]) -> "Recipe":
+        """The recipe of these terms alone."""
         codings = {key: self.codings[key] for term in terms for key in term.keys}
         used = (name for coding in codings.values() for name in self.memory.moved_by(coding.node))
         return Recipe({name: self.columns[name] for name in used}, self.memory, codings, terms)
 
     def moved_by(self, *keys: str) -> list[str]:
+        """The table's columns that these variables change with."""
         nodes = (self.codings[key].node for key in keys)
         return list(dict.fromkeys(name for node in nodes for name in self.memory.moved_by(node)))
 
     def value(self, key: str, changes: Mapping[str, Value], size: int) -> Value:
-        """One variable, with other values in some columns."""
+        """The variable `key` on `size` rows, with `changes` in place of some columns."""
         columns = {**self.columns, **changes}
         return evaluate_again(self.codings[key].node, columns, size, self.memory, changes)
 
     def matrix(self, term: CodedTerm, values: Mapping[str, Value]) -> Array:
+        """One term's (rows, width) columns, from its variables' values by key."""
         return np.hstack(
             [
                 multiplied([self.codings[key].columns(values[key], cut) for key, cut in block])
@@ -51,6 +62,7 @@ class Recipe:
         )
 
     def whole_matrix(self, values: Mapping[str, Value], size: int) -> NDArray[np.float64]:
+        """The (size, columns) matrix of all the terms."""
         matrix, start = np.empty((size, sum(term.width for term in self.terms)), order="F"), 0
         for term in self.terms:
             matrix[:, start : start + term.width] = self.matrix(term, values)
@@ -63,7 +75,7 @@ class Recipe:
         return Recipe(columns, self.memory, codings, self.terms + other.terms)
 
     def matrix_for(self, table: pd.DataFrame, rows: Array, size: int) -> NDArray[np.float64]:
-        """The `rows` of the `size` regions, when those have the table's values."""
+        """The design's `rows`, of its `size` rows in all, when those have the table's values."""
         changes = {}
         for name, fitted in self.columns.items():
             cells = fitted.data.copy()
@@ -80,7 +92,11 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Design:
-    """The covariates, without the intercept."""
+    """The covariates as a (rows, k) matrix without the intercept, and the terms that own them.
+
+    A term is a candidate, which `select` may leave out, or is `always` in the model. A term's
+    columns go in and out together, and an interaction `requires` the terms that it contains.
+    """
 
     matrix: NDArray[np.float64]
     names: list[str]
@@ -151,13 +167,15 @@ class Design:
 
 
 def recipe_of(design: Design) -> Recipe:
+    """The design's recipe, which only a design made from a formula has."""
     if design.recipe is None:
         raise InputError("This model was made from arrays. Fit it with a formula and a table.")
     return design.recipe
 
 
 def check_defined(label: str, value: Value, ids: pd.Index) -> None:
-    if value.kind == "object" or not value.regional:
+    """Refuse a variable that is infinite, or has no level, in some of the rows `ids`."""
+    if value.kind == "object" or not value.per_row:
         return
     if not value.has_levels:
         check_finite(
@@ -172,6 +190,7 @@ def check_defined(label: str, value: Value, ids: pd.Index) -> None:
 
 
 def check_finite(values: Array, names: list[str], ids: pd.Index, role: str) -> None:
+    """Refuse the first of the (rows, columns) `values` that is not finite throughout."""
     finite = np.isfinite(values)
     if not finite.all():
         column = int(np.argmin(finite.all(axis=0)))
@@ -184,6 +203,7 @@ def check_finite(values: Array, names: list[str], ids: pd.Index, role: str) -> N
 
 
 def _read_like(fitted: Value, table: pd.DataFrame) -> Array:
+    """A new table's column, coded as the fitted one was."""
     name = fitted.name
     new = variable(table, name, as_factor=fitted.has_levels, complete=True)
     if fitted.has_levels:

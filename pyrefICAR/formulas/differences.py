@@ -39,8 +39,8 @@ def derivative(function: Callable[[Array], Array], x: Array, wanted: Array) -> A
                 best[better], error[better] = estimates[-1][better], doubt[better]
             previous = estimates
             usual = np.abs(np.nan_to_num(best[wanted])).mean(axis=0)
-            settled = (error <= _AIM * (np.abs(best) + usual)) | (noise > error)
-            if settled[wanted].all():
+            converged = (error <= _AIM * (np.abs(best) + usual)) | (noise > error)
+            if converged[wanted].all():
                 break
             undefined = ~np.isfinite(estimates[0]).all(axis=1)
             step = np.where(undefined, np.minimum(step / _SHRINK, near_zero), step / _SHRINK)

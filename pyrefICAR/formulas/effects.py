@@ -26,6 +26,8 @@ _MAKING_LEVELS = ("factor", "ordered", "interaction", "as.character")
 
 @dataclass(frozen=True, eq=False)
 class EffectRow:
+    """One comparison of a variable: its slope, or one of its levels against the reference."""
+
     variable: str
     comparison: str  # "slope", or "level - reference"
     kind: Literal["slope", "level"]
@@ -39,6 +41,7 @@ class EffectRow:
 
 
 def effect_rows(design: Design, observed: NDArray[np.bool_]) -> list[EffectRow]:
+    """The effects of every column that the terms use, averaged over the `observed` rows."""
     rows, model = [], _Model.of(design)
     for name in recipe_of(design).columns:
         try:
@@ -100,7 +103,12 @@ class _Model:
 
 
 class _Column:
-    """One of the table's columns, and the terms that follow it."""
+    """One of the table's columns, and the terms that change with it.
+
+    A factor, or a number that acts only in steps, is compared between levels: every row is given
+    one level and then another. Any other number gets its average slope, by numerical derivatives
+    and the product rule. Where there is no slope, its quartiles are compared.
+    """
 
     def __init__(self, model: _Model, observed: NDArray[np.bool_], name: str) -> None:
         self.remark = ""  # what a reader of its effect must know
@@ -124,6 +132,7 @@ class _Column:
         self._values |= {key: self._value_at(key, None) for key in self._keys}
 
     def effects(self) -> list[EffectRow]:
+        """A row for each level but the reference, or else one row."""
         if self._column.kind != "number" or self._is_factor() or set(self._seen) <= {0, 1}:
             return self._between_levels([])
         steps: dict[str, Node] = {}
@@ -144,6 +153,7 @@ class _Column:
         return [row]
 
     def curve(self, points: int, at: Array | None) -> tuple[Array, Array]:
+        """The values, and their (values, width) weights against the median: see `curve_rows`."""
         if self._is_factor():
             grid, middle = np.unique(self._seen), np.quantile(self._seen, 0.5, method="lower")
         else:
@@ -167,6 +177,7 @@ class _Column:
         return evaluate_again(node, columns, size, self._recipe.memory, changes)
 
     def _is_factor(self) -> bool:
+        """Whether some term makes levels of the column itself."""
         return any(
             child.kind == "column" and child.head == self._name
             for root in self._folded.values()
@@ -233,6 +244,7 @@ class _Column:
         return derivatives if slopes else None
 
     def _slope_of(self, key: str) -> Array | None:
+        """The (rows, columns) derivative of one variable in this column, if it has one."""
         if self._recipe.codings[key].node.kind == "column":
             return np.ones((self._size, 1))
 
@@ -334,6 +346,7 @@ class _Column:
         return weights
 
     def _is_curved(self) -> bool:
+        """Whether the averaged terms leave a straight line anywhere in the observed range."""
         if all(node.kind == "column" for node in self._nodes) and len(self._nodes) == 1:
             return False
         low, high = self._seen.min(), self._seen.max()
@@ -347,6 +360,7 @@ class _Column:
     def _row(
         self, level: str | None, reference: str | None, change: dict[CodedTerm, Array], curved: bool
     ) -> EffectRow:
+        """The effect of a change in each term, with the other columns that it depends on."""
         varying = [
             key
             for term, matrix in change.items()

@@ -37,7 +37,11 @@ class Logarithm(NamedTuple):
 
 
 class Formulas:
-    """Reads formulas against one table's columns."""
+    """Reads formulas and expressions against the columns of one table.
+
+    `keys` names the columns of ids, periods and strata, which '.' leaves out. The methods that
+    compute take the table again, as they may be given only some of its rows.
+    """
 
     def __init__(self, table: pd.DataFrame, keys: str | tuple[str, ...] | None = None) -> None:
         self._names = column_names(table)
@@ -47,6 +51,7 @@ class Formulas:
         self._not_covariates |= {ROW_NAMES, "Unnamed: 0"} & set(self._names[:1])
 
     def sides(self, formula: object) -> tuple[str, str]:
+        """The text of a formula's response, and of its terms."""
         if not isinstance(formula, str):
             raise InputError(
                 f"The formula must be text such as 'y ~ a + b', not a {type(formula).__name__}."
@@ -66,7 +71,7 @@ class Formulas:
         """1 in the rows where it is true, 0 where it is false, and NaN where it is undefined."""
         node = self.parse(text)
         value = evaluate(node, _columns([node], table, complete=False), len(table), Memory())
-        if value.kind != "logical" or not value.regional or value.data.ndim != 1:
+        if value.kind != "logical" or not value.per_row or value.data.ndim != 1:
             raise InputError(
                 f"The subset '{text}' must be TRUE or FALSE in each row, as in year >= 2015."
             )
@@ -80,7 +85,7 @@ class Formulas:
         """A column or an expression as a factor, whatever it holds."""
         node = make_node("call", "factor", node.text, (node,), ("",))
         value = evaluate(node, _columns([node], table, complete=False), len(table), Memory())
-        if not value.regional:
+        if not value.per_row:
             raise InputError(f"The group '{node.text}' must be a column, as in (1 | state).")
         return value
 
@@ -89,7 +94,7 @@ class Formulas:
         return self._numbers(text, table, role)[0]
 
     def response(self, text: str, table: pd.DataFrame) -> NDArray[np.float64]:
-        """NaN where a cell that it needs is missing."""
+        """The response in each row: NaN where a cell that it needs is missing, and else finite."""
         values, known = self._numbers(text, table, "response")
         if not known.any():
             raise InputError(f"The response '{text}' is missing in every region.")
@@ -108,7 +113,7 @@ class Formulas:
         return None
 
     def logged(self, text: str) -> Logarithm | None:
-        """None unless the response is a logarithm, and nothing more."""
+        """What the response is the logarithm of; None unless it is that, and nothing more."""
         node = self._grammar.parse(text).unwrapped()
         name = node.head.removeprefix("np.") if node.kind == "call" else ""
         if (base := _BASES.get(name)) is None:
@@ -134,9 +139,11 @@ class Formulas:
         observed: NDArray[np.bool_] | None = None,
         offsets_on: pd.DataFrame | None = None,
     ) -> Design:
-        """'.' leaves out what `responses` and offsets use. `observed` rows have a response.
+        """The design of the terms `text` and the forced terms `always`, on the rows of `table`.
 
-        If the offsets are part of eta, `offsets_on` is the table that they were computed on.
+        '.' leaves out the columns that `responses`, offsets and (1 | g) use. `observed` marks the
+        rows with a response, among which every level must occur. If the offsets are part of eta,
+        `offsets_on` is the table that they were computed on.
         """
         node = self._right_side(text)
         explained = [*map(self._grammar.parse, responses), *offsets_in(node)]
@@ -192,6 +199,7 @@ class Formulas:
     def _numbers(
         self, text: str, table: pd.DataFrame, role: str
     ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """An expression's values, and the rows in which no missing cell leaves it undefined."""
         node = self._grammar.parse(text)
         columns, size = _columns([node], table, complete=False), len(table)
         complete = np.ones(size, bool)
@@ -206,7 +214,7 @@ class Formulas:
                 f"The {role} '{text}' must be one column of numbers, not text or a factor."
                 f"{remedy if holds_codes(value) else ''}"
             )
-        if value.data.size != (size if value.regional else 1):
+        if value.data.size != (size if value.per_row else 1):
             remedy = " For several responses, use select_many." if role == "response" else ""
             raise InputError(f"The {role} '{text}' must be one column of numbers.{remedy}")
         numbers = np.full(size, value.data.ravel(), float)
@@ -214,7 +222,10 @@ class Formulas:
 
 
 def _columns(nodes: Iterable[Node], table: pd.DataFrame, complete: bool) -> dict[str, Value]:
-    """A column that is only ever made a factor is never read as numbers, so any cell will do."""
+    """The columns that the nodes use. If they must be `complete`, a missing cell is refused.
+
+    A column that is only ever made a factor is never read as numbers, so any cell will do.
+    """
     uses: Counter[str] = Counter()
     as_factor: Counter[str] = Counter()
     for node in (part for root in nodes for part in root.walk()):
@@ -232,7 +243,7 @@ def _offsets(terms: Node, table: pd.DataFrame, memory: Memory) -> list[Node]:
         for offset in offsets_in(terms)
     ]
     columns = _columns(nodes, table, complete=False)
-    return [node for node in nodes if evaluate(node, columns, len(table), memory).regional]
+    return [node for node in nodes if evaluate(node, columns, len(table), memory).per_row]
 
 
 def _recipes(

@@ -26,9 +26,12 @@ _ORDINALS = ("st", "nd", "rd", "th")
 
 
 def variable(table: pd.DataFrame, name: str, as_factor: bool, complete: bool) -> Value:
-    """A copy, undefined where the cell is missing. If it must be `complete`, that is refused."""
+    """A copy of a column as a `Value`, undefined where a cell is missing.
+
+    `as_factor` takes any cells for levels. If it must be `complete`, a missing cell is refused.
+    """
     cells = column(table, name)
-    value = replace(_read(cells, name, as_factor, table), regional=True, name=name)
+    value = replace(_read(cells, name, as_factor, table), per_row=True, name=name)
     if value.kind == "number":
         value = replace(value, data=without_sentinels(value.data, cells, name, complete))
     if complete and (missing := value.undefined).any():
@@ -59,6 +62,7 @@ def holds_codes(value: Value) -> bool:
 
 
 def _read(cells: pd.Series, name: str, as_factor: bool, table: pd.DataFrame) -> Value:
+    """By the column's type; and for text, as a logical, as numbers, or else as levels."""
     kind = cells.dtype.kind
     if isinstance(cells.dtype, pd.CategoricalDtype):
         levels = tuple(cells.cat.categories.tolist())
@@ -87,6 +91,7 @@ def _read(cells: pd.Series, name: str, as_factor: bool, table: pd.DataFrame) -> 
 
 
 def _as_text(cells: pd.Series) -> Value:
+    """Sorted levels, without the spaces around them."""
     try:
         codes, distinct = pd.factorize(cells)
     except TypeError:  # such as a list in a cell
@@ -116,6 +121,7 @@ def _level(cell: object) -> str | float | None:
 
 
 def _as_logical(text: Value) -> Value | None:
+    """None unless all the levels spell TRUE or FALSE."""
     words = [str(level).upper() for level in text.levels]
     present = {word for word in words if not is_missing(word)}
     if not present or not (present <= {"TRUE", "FALSE"} or present == {"T", "F"}):
@@ -128,7 +134,7 @@ def _as_logical(text: Value) -> Value | None:
 
 
 def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | None:
-    """None if the cells are levels."""
+    """Text as numbers, or None if the cells are levels. Numbers mixed with words are refused."""
     listed = cells.tolist()
     numbers = read_numbers(listed, convention_of(table))
     rows, plain = np.flatnonzero(numbers.unreadable), numbers.values[~np.isnan(numbers.values)]
@@ -166,6 +172,7 @@ def _are_flagged(words: set[str], plain: Array) -> bool:
 
 
 def _checked(value: Value, name: str) -> Value:
+    """The value itself, after a notice of any levels that look like slips."""
     used = [value.levels[code] for code in np.unique(value.data) if code >= 0]
     announce_sentinel_levels(used, name)
     folded = [normalize("NFKC", str(level)).casefold().strip(" .") for level in used]

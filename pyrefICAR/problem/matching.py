@@ -94,6 +94,7 @@ def _check_maps_own_table(table: pd.DataFrame, graph: GraphParts) -> None:
 
 
 def _check_positions(table: pd.DataFrame, graph: GraphParts) -> None:
+    """Before rows are taken to be the regions in order: refuse where ids could say otherwise."""
     if graph.naming == "own":
         raise InputError(
             f"The graph's regions have ids ({some(graph.ids, 3)}), and rows are never matched "
@@ -133,6 +134,7 @@ def _check_row_numbers(table: pd.DataFrame, regions: np.ndarray, graph: GraphPar
 
 
 def _ways_to_match(table: pd.DataFrame, graph: GraphParts) -> str:
+    """Sentences on which columns could be the id, and on a match by position."""
     serving, offer = serving_columns(table, graph.ids), offer_position(len(table), graph)
     if serving.startswith("No column") and has_positions(graph):
         return f"{serving} {doubt_of(graph)}{offer}"  # asking for an id would go in a circle

@@ -32,8 +32,9 @@ def scale(
     *,
     learned: dict[str, Any],
 ) -> Value:
+    """R's scale(), with the mean and sd of the first data."""
     values = numbers(x)
-    if not x.regional:
+    if not x.per_row:
         raise Fault(f"'{x.name}' must be a column.")
     if not learned:
         size = np.sum(~np.isnan(values), axis=0)
@@ -72,10 +73,11 @@ def poly(
     raw: Value = FALSE,
     learned: dict[str, Any],
 ) -> Value:
+    """R's poly(): orthonormal polynomials of one column or several, or `raw` powers."""
     given = list(values) if x is None else [x, *values]
-    if len(given) == 3 and not given[1].regional and given[2].kind == "logical":
+    if len(given) == 3 and not given[1].per_row and given[2].kind == "logical":
         raw = given.pop()  # formulaic's poly(x, 2, True)
-    if len(given) == 2 and not given[1].regional:
+    if len(given) == 2 and not given[1].per_row:
         degree = given.pop()
     top = 1 if degree is None else whole(degree, 1, _MOST_DEGREE)
     if not given or comb(top + len(given), top) > MOST_COLUMNS or (top + 1) ** len(given) > 1e6:
@@ -178,6 +180,7 @@ def _orthogonal(x: Value, degree: int, learned: dict[str, Any]) -> Array:
 def _knots(
     x: Value, df: Value | None, knots: Value | None, ends: Value | None, degree: int, least_df: int
 ) -> Array:
+    """The full knot vector: the given inner knots, or quantiles for `df`, and repeated ends."""
     values = _defined(x)
     boundary = np.array([values.min(), values.max()]) if ends is None else numbers(ends)
     if boundary.shape != (2,) or not np.isfinite(boundary).all() or boundary[0] == boundary[1]:

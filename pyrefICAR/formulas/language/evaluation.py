@@ -73,6 +73,8 @@ def evaluate_again(
 
 @dataclass(frozen=True)
 class _Evaluation:
+    """One walk through a tree. On the data it fills `memory`, and later it only reads it."""
+
     columns: Mapping[str, Value]
     size: int
     memory: Memory
@@ -98,7 +100,7 @@ class _Evaluation:
         values, listed = [], 0
         for child in node.children:
             values.append(value := self.of(child))
-            listed += 0 if value.regional or value.kind == "object" else value.data.size
+            listed += 0 if value.per_row or value.kind == "object" else value.data.size
             if listed > _MOST_LISTED:
                 raise Fault(f"over {_MOST_LISTED:,} values are listed. Test a range with < and >.")
         return values
@@ -159,7 +161,7 @@ class _Evaluation:
 
     def _remember(self, node: Node, value: Value) -> None:
         memory = self.memory
-        if not value.regional:
+        if not value.per_row:
             if node.columns:
                 memory.summaries[node.key] = value
             return

@@ -15,7 +15,7 @@ from .values import (
     Array,
     Fault,
     Value,
-    any_regional,
+    any_per_row,
     cells,
     flag,
     number_in,
@@ -40,6 +40,7 @@ def factor(
     spans_intercept: Value | None = None,  # formulaic's C() takes it, and it is true by default
     learned: dict[str, Any],
 ) -> Value:
+    """R's factor(), and formulaic's C(), whose second argument may be a contrast."""
     if spans_intercept is not None and not flag(spans_intercept):
         raise Fault("a factor's levels always add up to the intercept. Take spans_intercept out.")
     if _is_contrast(levels):  # C(g, contr.sum)
@@ -62,7 +63,7 @@ def factor(
     result = Value(
         "factor",
         codes,
-        x.regional,
+        x.per_row,
         listed,
         ordered=x.ordered if ordered is None else flag(ordered),
         contrast=None if contrasts is None else contrasts.data,
@@ -81,6 +82,7 @@ def ordered(
 
 
 def relevel(x: Value, ref: Value) -> Value:
+    """With `ref` first. As in R, a number is a position among the levels."""
     if not x.has_levels:
         raise Fault(f"'{x.name}' is not a factor. Write factor({x.name}) in its place.")
     names = [spelled(level) for level in x.levels]
@@ -96,14 +98,14 @@ def relevel(x: Value, ref: Value) -> Value:
     else:
         raise Fault(f"the reference must be one of the levels {quoted(names)}.")
     levels = (x.levels[first], *x.levels[:first], *x.levels[first + 1 :])
-    return Value("factor", on_levels(x, levels), x.regional, levels)
+    return Value("factor", on_levels(x, levels), x.per_row, levels)
 
 
 def interaction(
     *values: Value, drop: Value = FALSE, sep: Value | None = None, learned: dict[str, Any]
 ) -> Value:
     """The first factor varies fastest. A combination that no region has never gets a column."""
-    if not values or not all(value.regional for value in values):
+    if not values or not all(value.per_row for value in values):
         raise Fault("give it columns, as in interaction(g, h).")
     factors = [with_levels(value) for value in reversed(values)]
     mark = "." if sep is None else spelled(cells(sep)[0])
@@ -144,6 +146,7 @@ def cut(
     *,
     learned: dict[str, Any],
 ) -> Value:
+    """R's cut(), with R's labels. The breaks are kept for later values."""
     values, closed_right = one_column(x), flag(right)
     if "breaks" not in learned:
         learned["breaks"] = _breaks(values, breaks)
@@ -183,7 +186,7 @@ def as_numeric(x: Value) -> Value:
             f"{quoted(x.levels)}. If the levels are themselves the numbers that you mean, write "
             f"as.numeric(as.character({x.name}))."
         )
-        return Value("number", np.where(x.undefined, np.nan, x.data + 1.0), x.regional)
+        return Value("number", np.where(x.undefined, np.nan, x.data + 1.0), x.per_row)
     if x.kind == "text":
         values = x.for_levels(map(number_in, x.levels), np.nan)
         if (words := np.isnan(values) & ~x.undefined).any():
@@ -192,8 +195,8 @@ def as_numeric(x: Value) -> Value:
                 f"'{x.name}' holds {found}, which are not numbers. To number its levels, write "
                 f"as.numeric(factor({x.name}))."
             )
-        return Value("number", values, x.regional)
-    return Value("number", numbers(x), x.regional, labels=x.labels)
+        return Value("number", values, x.per_row)
+    return Value("number", numbers(x), x.per_row, labels=x.labels)
 
 
 def choose_text(condition: Array, yes: Value, no: Value) -> Value:
@@ -205,11 +208,11 @@ def choose_text(condition: Array, yes: Value, no: Value) -> Value:
             f"R would take the positions of the levels of '{made.name}'. For the levels "
             f"themselves, write as.character({made.name})."
         )
-    regional = any_regional(yes, no)
+    per_row = any_per_row(yes, no)
     sides = with_levels(yes), with_levels(no)
     levels = tuple(sorted({spelled(level) for side in sides for level in side.levels}))
     codes = np.where(condition == 1, *(on_levels(side, levels) for side in sides))
-    return Value("text", np.where(np.isnan(condition), -1, codes), regional, levels)
+    return Value("text", np.where(np.isnan(condition), -1, codes), per_row, levels)
 
 
 def _used(x: Value) -> tuple[Any, ...]:
@@ -218,7 +221,7 @@ def _used(x: Value) -> tuple[Any, ...]:
 
 def _text(x: Value, words: list[str]) -> Value:
     levels = tuple(sorted(set(words)))
-    return Value("text", on_levels(replace(x, levels=tuple(words)), levels), x.regional, levels)
+    return Value("text", on_levels(replace(x, levels=tuple(words)), levels), x.per_row, levels)
 
 
 def _relabelled(x: Value, labels: Value) -> Value:
@@ -237,7 +240,7 @@ def _breaks(values: Array, breaks: Value) -> Array:
         edges[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
     else:
         edges = np.sort(numbers(breaks))
-    if breaks.regional or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
+    if breaks.per_row or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
         raise Fault(
             "the breaks must be distinct numbers. Where quantiles tie, write unique(quantile(x))."
         )

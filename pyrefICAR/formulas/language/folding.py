@@ -22,6 +22,8 @@ _COMBINING: dict[str, tuple[np.ufunc, float]] = {
 
 @dataclass(frozen=True)
 class Folding:
+    """Combines, once, the parts of a long expression that do not change with a given column."""
+
     columns: dict[str, Value]
     size: int
     memory: Memory

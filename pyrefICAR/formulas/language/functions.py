@@ -15,7 +15,7 @@ from .values import (
     Fault,
     Function,
     Value,
-    any_regional,
+    any_per_row,
     as_whole,
     cells,
     flag,
@@ -31,9 +31,9 @@ from .values import (
 
 def combine(*values: Value) -> Value:
     """c(): text if any is."""
-    if len(values) == 1 and values[0].regional:
+    if len(values) == 1 and values[0].per_row:
         return _as_vector(values[0])
-    if any(value.regional for value in values):
+    if any(value.per_row for value in values):
         raise Fault("c() lists constants. For columns side by side, write cbind(a, b).")
     if any(value.has_levels for value in values):
         words = [None if cell is None else spelled(cell) for v in values for cell in cells(v)]
@@ -46,21 +46,21 @@ def combine(*values: Value) -> Value:
 
 
 def ifelse(test: Value, yes: Value, no: Value) -> Value:
-    regional, condition = any_regional(test, yes, no), truths(test)
-    if regional and not test.regional:
+    per_row, condition = any_per_row(test, yes, no), truths(test)
+    if per_row and not test.per_row:
         raise Fault(f"'{test.name}' is the same for all regions. Write the branch that you mean.")
     if yes.has_levels or no.has_levels:
-        return replace(factors.choose_text(condition, yes, no), regional=regional)
+        return replace(factors.choose_text(condition, yes, no), per_row=per_row)
     if max(condition.ndim, numbers(yes).ndim, numbers(no).ndim) > 1:
         raise Fault("each of its arguments must be one column.")
     data = np.where(np.isnan(condition), np.nan, np.where(condition, numbers(yes), numbers(no)))
-    return _of_common_type(data, regional, (yes, no))
+    return _of_common_type(data, per_row, (yes, no))
 
 
-def _of_common_type(data: Array, regional: bool, sources: tuple[Value, ...]) -> Value:
+def _of_common_type(data: Array, per_row: bool, sources: tuple[Value, ...]) -> Value:
     if all(value.kind == "logical" for value in sources):
-        return Value("logical", data, regional)
-    return Value("number", as_whole(data) if all(map(is_whole, sources)) else data, regional)
+        return Value("logical", data, per_row)
+    return Value("number", as_whole(data) if all(map(is_whole, sources)) else data, per_row)
 
 
 def _identity(x: Value) -> Value:
@@ -77,7 +77,7 @@ def _across(function: Callable[..., Array]) -> Function:
     def apply(x: Value) -> Value:
         if numbers(x).ndim != 2:
             raise Fault("give it several columns, as in cbind(a, b).")
-        return Value("number", function(x.data, axis=1), x.regional)
+        return Value("number", function(x.data, axis=1), x.per_row)
 
     return apply
 
@@ -124,7 +124,7 @@ def _signif(x: Value, digits: Value | None = None) -> Value:
 
 
 def _is_na(x: Value) -> Value:
-    return Value("logical", _as_vector(x).undefined.astype(float), x.regional)
+    return Value("logical", _as_vector(x).undefined.astype(float), x.per_row)
 
 
 def _as_integer(x: Value) -> Value:
@@ -133,7 +133,7 @@ def _as_integer(x: Value) -> Value:
 
 
 def _as_logical(x: Value) -> Value:
-    return Value("logical", truths(x), x.regional)
+    return Value("logical", truths(x), x.per_row)
 
 
 def _xor(x: Value, y: Value) -> Value:

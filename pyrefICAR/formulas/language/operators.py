@@ -10,7 +10,7 @@ from .values import (
     Array,
     Fault,
     Value,
-    any_regional,
+    any_per_row,
     as_whole,
     is_whole,
     number_in,
@@ -47,18 +47,19 @@ def unary(operator: str, value: Value) -> Value:
         return binary(operator, Value("number", np.array(0)), value)
     if operator == "~" and value.kind != "logical":
         raise Fault(f"'~' needs a logical. Write {value.name} == 0.")
-    return Value("logical", 1 - truths(value), value.regional)
+    return Value("logical", 1 - truths(value), value.per_row)
 
 
 def binary(operator: str, left: Value, right: Value) -> Value:
+    """R's operator between two values. Text is compared by level, never by the alphabet."""
     if operator == "%in%":
         return among(left, right)
     if operator == ":":
-        if left.regional or right.regional:
+        if left.per_row or right.per_row:
             raise Fault("':' makes a sequence here. Write a * b, or interaction(a, b) for factors.")
         start, end = single(left), single(right)
         return sequence(start, end, 1.0 if end >= start else -1.0)
-    regional = any_regional(left, right)
+    per_row = any_per_row(left, right)
     if operator in _ARITHMETIC:
         result = cell_by_cell(_ARITHMETIC[operator], left, right)
         if is_whole(left) and is_whole(right) and operator not in "/^":
@@ -68,7 +69,7 @@ def binary(operator: str, left: Value, right: Value) -> Value:
         a, b = truths(left), truths(right)
         decisive = float(operator == "|")  # TRUE | NA is TRUE, and FALSE & NA is FALSE
         truth = np.where((a == decisive) | (b == decisive), decisive, np.minimum(a, b))
-        return Value("logical", truth, regional)
+        return Value("logical", truth, per_row)
     if not (left.has_levels or right.has_levels):
         a, b = numbers(left), numbers(right)
     elif operator in _ORDER:
@@ -76,27 +77,28 @@ def binary(operator: str, left: Value, right: Value) -> Value:
     else:
         a, b = _on_shared_levels(left, right)
     truth = _ORDER[operator](a, b) if operator in _ORDER else (a == b) == (operator == "==")
-    return Value("logical", np.where(np.isnan(a) | np.isnan(b), np.nan, truth), regional)
+    return Value("logical", np.where(np.isnan(a) | np.isnan(b), np.nan, truth), per_row)
 
 
 def cell_by_cell(function: Callable[..., Array], *values: Value) -> Value:
-    regional = any_regional(*values)
+    """A function of numbers in each row, where a constant or a column may meet a matrix."""
+    per_row = any_per_row(*values)
     arrays = [numbers(value) for value in values]
     matrix = next((value for value in values if value.data.ndim == 2), None)
     if matrix is None:
-        return Value("number", np.asarray(function(*arrays)), regional)
+        return Value("number", np.asarray(function(*arrays)), per_row)
     arrays = [array[:, None] if array.ndim == 1 else array for array in arrays]
-    return Value("number", function(*arrays), regional, labels=matrix.labels)
+    return Value("number", function(*arrays), per_row, labels=matrix.labels)
 
 
 def among(value: Value, choices: Value) -> Value:
-    if choices.regional:
+    if choices.per_row:
         raise Fault(f"'{choices.name}' must be a list of values, such as c(1, 2). Or use ==.")
     if value.has_levels or choices.has_levels:
         a, b = _on_shared_levels(value, choices)
     else:
         a, b = numbers(value), numbers(choices)
-    return Value("logical", np.where(np.isnan(a), np.nan, np.isin(a, b)), value.regional)
+    return Value("logical", np.where(np.isnan(a), np.nan, np.isin(a, b)), value.per_row)
 
 
 def sequence(start: float, end: float, step: float) -> Value:
@@ -114,7 +116,7 @@ def _ranks(left: Value, right: Value) -> tuple[Array, Array]:
     ordered = left if left.ordered else right
     if not ordered.ordered:
         text = left if left.has_levels else right
-        if text.regional and all(np.isnan(number_in(level)) for level in text.levels):
+        if text.per_row and all(np.isnan(number_in(level)) for level in text.levels):
             raise Fault(
                 f"the levels of '{text.name}' have no order. List those that you mean, as in "
                 f'{text.name} %in% c("{text.levels[0]}").'
@@ -150,7 +152,7 @@ def _check_comparable(text: Value, other: Value) -> None:
     """Refuse a comparison that only the types, or the spelling of a number, would make false."""
     if not other.has_levels:
         words = [level for level in text.levels if np.isnan(number_in(level))]
-        if words and not text.regional:
+        if words and not text.per_row:
             raise Fault(
                 f"'{other.name}' holds numbers, so it is never '{words[0]}'. Compare it with a "
                 "number, without quotes."
@@ -160,13 +162,13 @@ def _check_comparable(text: Value, other: Value) -> None:
                 f"'{text.name}' holds text ({quoted(words, 3)}), so it is never a number. Compare "
                 f'it with a level, as in {text.name} == "{words[0]}".'
             )
-    column, wanted = (text, other) if text.regional else (other, text)
+    column, wanted = (text, other) if text.per_row else (other, text)
     held, asked = ([spelled(x) for x in with_levels(side).levels] for side in (column, wanted))
     by_number, known = {number_in(level): level for level in held}, set(held)
     absent = [level for level in asked if level not in known]
     for level in absent:
         if not np.isnan(number := number_in(level)) and number in by_number:
-            if wanted.regional:
+            if wanted.per_row:
                 remedy = "Put as.numeric() around the text."
             elif column.has_levels:
                 remedy = f'Write "{by_number[number]}", in quotes.'
@@ -176,7 +178,7 @@ def _check_comparable(text: Value, other: Value) -> None:
                 f"'{column.name}' holds '{by_number[number]}', which is not spelled like "
                 f"'{level}'. {remedy}"
             )
-    if absent and column.has_levels and column.regional and not wanted.regional:
+    if absent and column.has_levels and column.per_row and not wanted.per_row:
         notify(
             f"The formula looks for {quoted(absent)} in '{column.name}', which has no such level. "
             f"Its levels are {quoted(held)}."

@@ -40,10 +40,10 @@ def symbol(name: str) -> Any:
 
 
 def listed(values: list[Value]) -> Value:
-    if any(value.regional or value.kind == "object" or value.data.ndim for value in values):
-        regional = any(value.regional for value in values)
+    if any(value.per_row or value.kind == "object" or value.data.ndim for value in values):
+        per_row = any(value.per_row for value in values)
         items = [_to_python(value) for value in values]
-        return Value("object", items, regional)
+        return Value("object", items, per_row)
     return combine(*values)
 
 
@@ -56,7 +56,7 @@ def subscript(target: Value, index: Value, style: str, first: int | None) -> Val
     """R counts from 1 and Python from 0, so a position is taken only where the spelling tells."""
     if target.kind == "object":
         return from_result(_guarded(lambda: target.data[_to_python(index)]), -1)
-    if style and target.kind == "number" and target.regional:
+    if style and target.kind == "number" and target.per_row:
         matrix = target.data.reshape(len(target.data), -1)  # in R, scale(x) is a matrix
         start = 1 if style == "[," else 0
         column = whole(index, start, matrix.shape[1] - 1 + start) - start
@@ -64,8 +64,8 @@ def subscript(target: Value, index: Value, style: str, first: int | None) -> Val
     if not style and index.kind == "logical" and index.data.shape == target.data.shape:
         if index.undefined.any():
             raise Fault(f"'{index.name}' is undefined in some regions.")
-        return replace(target, data=target.data[index.data == 1], regional=False)
-    if not style and first is not None and not target.regional and target.data.ndim == 1:
+        return replace(target, data=target.data[index.data == 1], per_row=False)
+    if not style and first is not None and not target.per_row and target.data.ndim == 1:
         size = len(target.data)
         position = whole(index, 1, size) - 1 if first else whole(index, -size, size - 1)
         return replace(target, data=np.asarray(target.data[position]))
@@ -120,17 +120,17 @@ def call_python(
             result = _guarded(lambda: function(*arguments, **keywords))
         return from_result(result, length)
 
-    inputs = [value for value in (*values, *named.values()) if value.regional]
+    inputs = [value for value in (*values, *named.values()) if value.per_row]
     size, hidden = len(missing), missing & _undefined_rows(inputs, len(missing))
     if hidden.any() and name not in _ON_UNDEFINED:
         return _spread(run(~hidden, size - int(hidden.sum())), ~hidden)
     result = run(slice(None), size)
     if result.kind == "object":
-        return replace(result, regional=bool(inputs))
-    if result.regional and "by_row" not in learned:
+        return replace(result, per_row=bool(inputs))
+    if result.per_row and "by_row" not in learned:
         by_row = name in _LEARNING or isinstance(function, np.ufunc)
         learned["by_row"] = bool(inputs) and (by_row or _works_by_row(run, result))
-    if result.regional and result.kind == "logical" and name not in _ON_UNDEFINED:
+    if result.per_row and result.kind == "logical" and name not in _ON_UNDEFINED:
         for value in inputs:
             if value.kind != "object" and value.data.shape == result.data.shape:
                 result = replace(result, data=np.where(value.undefined, np.nan, result.data))
@@ -138,7 +138,7 @@ def call_python(
 
 
 def from_result(result: Any, size: int) -> Value:
-    """What Python returned, which is regional if it has `size` rows."""
+    """What Python returned, which is a column if it has `size` rows."""
     if hasattr(result, "__formulaic_metadata__"):
         about, inner = result.__formulaic_metadata__, result.__wrapped__
         if not isinstance(inner, dict):
@@ -150,19 +150,19 @@ def from_result(result: Any, size: int) -> Value:
     if not isinstance(result, pd.Series | pd.Categorical | np.ndarray | np.generic | float | int):
         return Value("object", result)
     array = np.asarray(result)
-    regional = array.shape[:1] == (size,)
-    if regional and isinstance(result, pd.Series) and not result.index.equals(pd.RangeIndex(size)):
+    per_row = array.shape[:1] == (size,)
+    if per_row and isinstance(result, pd.Series) and not result.index.equals(pd.RangeIndex(size)):
         raise Fault("the result is not in the regions' order. Compute it as a column.")
     is_factor = isinstance(getattr(result, "dtype", None), pd.CategoricalDtype)
     if is_factor or (array.dtype.kind in "OUT" and array.ndim == 1):
         coded = pd.Categorical(result)
         levels = tuple(coded.categories.tolist())
-        return Value("factor" if is_factor else "text", coded.codes.astype(int), regional, levels)
+        return Value("factor" if is_factor else "text", coded.codes.astype(int), per_row, levels)
     if array.dtype.kind == "b":
-        return Value("logical", array.astype(float), regional)
+        return Value("logical", array.astype(float), per_row)
     if array.dtype.kind not in "iuf" or array.ndim > 2:
         raise Fault("the result is not real numbers. Compute it as a column.")
-    return Value("number", array.astype(float if array.dtype.kind == "f" else np.int64), regional)
+    return Value("number", array.astype(float if array.dtype.kind == "f" else np.int64), per_row)
 
 
 def _undefined_rows(values: list[Value], size: int) -> Array:
@@ -177,7 +177,7 @@ def _undefined_rows(values: list[Value], size: int) -> Array:
 
 def _spread(value: Value, rows: Array) -> Value:
     """A result for these rows, undefined in the others."""
-    if not value.regional:
+    if not value.per_row:
         return value
     data = np.full((len(rows), *value.data.shape[1:]), -1 if value.has_levels else np.nan)
     data[rows] = value.data
@@ -186,18 +186,18 @@ def _spread(value: Value, rows: Array) -> Value:
 
 def _with_our_types(name: str, values: list[Value]) -> Value | None:
     """Where Python would take text for true, or for unequal to any number."""
-    if name == "np.where" and len(values) == 3 and values[0].regional:
+    if name == "np.where" and len(values) == 3 and values[0].per_row:
         return ifelse(*(as_character(v) if v.kind == "factor" else v for v in values))
     if len(values) != 2 or "object" in (values[0].kind, values[1].kind):
         return None
     if name in _COMPARISONS:
         return binary(_COMPARISONS[name], *values)
-    if name in ("isin", "np.isin") and not values[1].regional:
+    if name in ("isin", "np.isin") and not values[1].per_row:
         column, choices = values
         if column.kind == "text" and choices.kind == "number":
             amounts = column.for_levels(map(number_in, column.levels), np.nan)
             if not np.isnan(amounts).any():  # codes such as "01" are found by their numbers
-                column = Value("number", amounts, column.regional)
+                column = Value("number", amounts, column.per_row)
         return among(column, choices)
     return None
 
@@ -212,22 +212,22 @@ def _as_number(value: Value) -> Value:
 
 def _to_python(value: Value, rows: Any = slice(None)) -> Any:
     if value.kind == "object":
-        if value.regional and isinstance(value.data, list):
+        if value.per_row and isinstance(value.data, list):
             return [
                 item.iloc[rows].reset_index(drop=True) if isinstance(item, pd.Series) else item
                 for item in value.data
             ]
         return value.data
-    data = value.data[rows] if value.regional else value.data
+    data = value.data[rows] if value.per_row else value.data
     if value.has_levels:
-        if value.regional:
+        if value.per_row:
             return pd.Series(pd.Categorical.from_codes(data, list(value.levels), value.ordered))
         return cells(value) if data.ndim else cells(value)[0]
     if value.kind == "logical":
         if np.isnan(data).any():
             raise Fault(f"'{value.name}' is undefined in some regions. Use ifelse() to avoid them.")
         data = data.astype(bool)
-    if value.regional:
+    if value.per_row:
         return pd.Series(data, copy=True) if data.ndim == 1 else data.copy()
     return data.copy() if data.ndim else data.item()
 
@@ -251,7 +251,7 @@ def _works_by_row(run: Callable[[Any, int], Value], result: Value) -> bool:
         except Fault:
             return False
         expected = replace(result, data=result.data[rows])
-        if not part.regional or part.data.shape != expected.data.shape:
+        if not part.per_row or part.data.shape != expected.data.shape:
             return False
         if part.has_levels or expected.has_levels:
             if cells(part) != cells(expected):

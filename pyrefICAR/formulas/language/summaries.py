@@ -26,7 +26,7 @@ def _quantile(
     if type is not None and single(type) != 7:
         raise Fault("only R's default, type = 7, is known. Use that, or write the numbers out.")
     levels = np.linspace(0, 1, 5) if probs is None else numbers(probs)
-    if (probs is not None and probs.regional) or not ((levels >= 0) & (levels <= 1)).all():
+    if (probs is not None and probs.per_row) or not ((levels >= 0) & (levels <= 1)).all():
         raise Fault("the probabilities must be numbers from 0 to 1.")
     return Value("number", quantiles(_pooled((x,), na_rm), levels))
 
@@ -66,7 +66,7 @@ def _variance(values: Array) -> Any:
 
 
 def _diff(x: Value) -> Value:
-    if x.regional or x.data.ndim != 1:
+    if x.per_row or x.data.ndim != 1:
         raise Fault("it takes a list of values, as in diff(range(x)).")
     return Value("number", np.diff(numbers(x)))
 
@@ -81,7 +81,7 @@ def _sort(x: Value, decreasing: Value = FALSE) -> Value:
 
 
 def _listed(x: Value) -> Array:
-    if x.regional or x.kind == "object" or x.data.ndim > 1:
+    if x.per_row or x.kind == "object" or x.data.ndim > 1:
         raise Fault("it would move values to other regions. Give it a list, such as unique(x).")
     return np.atleast_1d(x.data)
 

@@ -57,7 +57,10 @@ _TOKEN = (
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`head` is a constant, a name, or the operators that stand between `children`."""
+    """A constant, a column, a call or operators, with the text that it was read from.
+
+    `head` is the constant, the name, or the operators that stand between `children`.
+    """
 
     kind: str
     head: Any
@@ -92,6 +95,7 @@ class Node:
 def make_node(
     kind: str, head: Any, text: str, children: tuple[Node, ...] = (), keywords: tuple[str, ...] = ()
 ) -> Node:
+    """A node, with the key, columns and depth that follow from its children."""
     depth = 1 + max((child.depth for child in children), default=0)
     if depth > DEEPEST:
         _too_deep()
@@ -138,6 +142,8 @@ class Grammar:
 
 
 class _Parser:
+    """Reads one expression by precedence climbing. What it cannot read is refused with advice."""
+
     def __init__(self, grammar: Grammar, text: str) -> None:
         self._names, self._text = grammar.names, text
         self._tokens = list(islice(grammar.token.finditer(text), _MOST_TOKENS + 1))
@@ -227,6 +233,7 @@ class _Parser:
         return self._node("bracket", None, start, items)
 
     def _named(self, name: str, start: int) -> Node:
+        """A name as a call, a constant, or a column."""
         if name in _PACKAGES and self._peek() in ("::", ":::"):
             self._take()
             name = self._take()

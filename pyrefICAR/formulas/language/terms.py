@@ -76,7 +76,10 @@ def _is_grouping(node: Node) -> bool:
 
 
 def expand(node: Node, dot: list[str], offsets_allowed: bool) -> Terms:
-    """`dot` holds the columns that '.' stands for."""
+    """The terms of a right side, in order. `dot` holds the columns that '.' stands for.
+
+    Offsets and (1 | g) are no terms: they are passed over if `offsets_allowed`, and else refused.
+    """
     expansion = _Expansion(dot, node.text)
     terms = expansion.summed(node, offsets_allowed)
     if not expansion.intercept:
@@ -124,6 +127,8 @@ def _product(terms: Iterable[Term]) -> Term:
 
 
 class _Expansion:
+    """Wilkinson and Rogers' operators as R applies them, noting whether the intercept stays."""
+
     def __init__(self, dot: list[str], text: str) -> None:
         self._dot, self._text = dot, text
         self.intercept = True

@@ -29,7 +29,7 @@ class Value:
 
     kind: Kind
     data: Any
-    regional: bool = False  # it has a row for each region, unlike c(1, 2) or mean(x)
+    per_row: bool = False  # it has a value in each row of the table, unlike c(1, 2) or mean(x)
     levels: tuple[Any, ...] = ()  # of a logical: how its column spells FALSE and TRUE, if in words
     name: str = ""  # as typed
     ordered: bool = False
@@ -84,7 +84,7 @@ def numbers(value: Value) -> Array:
         return np.asarray(value.data, float)
     if value.kind == "object":
         raise Fault(f"'{value.name}' is not a number.")
-    if not value.regional:
+    if not value.per_row:
         raise Fault(f"{value.name} is text. Write numbers and column names without quotes.")
     remedy = f'Compare it with a level, as in {value.name} == "{spelled(value.levels[0])}".'
     if not any(np.isnan(number_in(level)) for level in value.levels):
@@ -121,7 +121,7 @@ def with_levels(value: Value) -> Value:
         found = [x + 0.0 if x.is_integer() else float(spelled(x)) for x in found]
     position = {level: i for i, level in enumerate(dict.fromkeys(found))}
     codes = np.array([*(position[level] for level in found), -1])[codes].reshape(value.data.shape)
-    return Value("factor", codes, value.regional, tuple(position), value.name)
+    return Value("factor", codes, value.per_row, tuple(position), value.name)
 
 
 def on_levels(value: Value, levels: Iterable[object]) -> Array:
@@ -136,20 +136,20 @@ def cells(value: Value) -> list[Any]:
     return [value.levels[code] if code >= 0 else None for code in np.ravel(value.data)]
 
 
-def any_regional(*values: Value) -> bool:
+def any_per_row(*values: Value) -> bool:
     """For values that are to be combined cell by cell. R would recycle a short one."""
-    regional = any(value.regional for value in values)
-    lists = [v for v in values if not v.regional and v.kind != "object" and v.data.size != 1]
-    if lists and (regional or len({value.data.shape for value in lists}) > 1):
+    per_row = any(value.per_row for value in values)
+    lists = [v for v in values if not v.per_row and v.kind != "object" and v.data.size != 1]
+    if lists and (per_row or len({value.data.shape for value in lists}) > 1):
         raise Fault(
             f"'{lists[0].name}' has {lists[0].data.size} values, where one is needed, or one for "
             "each region. To test for any of several values, write x %in% c(1, 2)."
         )
-    return regional
+    return per_row
 
 
 def single(value: Value) -> float:
-    if value.regional or numbers(value).size != 1 or value.undefined.any():
+    if value.per_row or numbers(value).size != 1 or value.undefined.any():
         raise Fault(f"'{value.name}' must be one number.")
     return float(numbers(value).item())
 
@@ -168,6 +168,6 @@ def whole(value: Value, least: int, most: int = MOST_COLUMNS) -> int:
 
 
 def one_column(value: Value) -> Array:
-    if not value.regional or numbers(value).ndim != 1:
+    if not value.per_row or numbers(value).ndim != 1:
         raise Fault(f"'{value.name}' must be one column of numbers.")
     return numbers(value)

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError, count, notify, quoted, some
 from .language.syntax import Node
@@ -63,8 +64,8 @@ class Coding:
         return matrix
 
 
-def coding_of(node: Node, value: Value) -> Coding:
-    """The coding of a variable, from its value on the data. The first level is the reference."""
+def coding_of(node: Node, value: Value, rows: pd.Index) -> Coding:
+    """The coding of a variable, from its value in the `rows`. The first level is the reference."""
     label = node.label
     if value.kind == "object" or not value.per_row:
         raise InputError(
@@ -80,7 +81,7 @@ def coding_of(node: Node, value: Value) -> Coding:
         return Coding(node, ([""], [""]))
     coded = with_levels(value)
     levels = tuple(coded.levels[code] for code in np.unique(coded.data) if code >= 0)
-    _check_levels(node, value, levels)
+    _check_levels(node, value, levels, rows)
     if value.contrast is not None:
         return _with_contrast(node, levels, value.contrast)
     reduced = [f"[T.{level}]" for level in levels[1:]]
@@ -171,9 +172,9 @@ def _parts(term: Sequence[Coding]) -> list[frozenset[str]]:
     return [frozenset(filter(None, keys)) for keys in product(*choices)]
 
 
-def _check_levels(node: Node, value: Value, levels: tuple[Any, ...]) -> None:
+def _check_levels(node: Node, value: Value, levels: tuple[Any, ...], rows: pd.Index) -> None:
     """Refuse a constant, and text with so many levels that it is more likely a name or an id."""
-    label, size = node.label, len(value.data)
+    label, size = node.label, len(rows) if rows.nlevels == 1 else len(rows.unique(0))
     if len(levels) < 2:
         raise InputError(f"'{label}' is constant: it has one level in all regions. Leave it out.")
     requested = node.unwrapped().kind != "column"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import InputError, count, quoted, some
+from ..errors import InputError, quoted, refuse_where, some
 from .coding import Block, Coding, multiplied
 from .language.evaluation import Memory, evaluate_again
 from .language.values import Array, Value, on_levels, spelled
@@ -181,11 +181,13 @@ def check_defined(label: str, value: Value, ids: pd.Index) -> None:
         check_finite(
             value.data.reshape(len(ids), -1).sum(axis=1)[:, None], [label], ids, "covariate"
         )
-    elif (bad := value.undefined).any():
-        raise InputError(
-            f"The covariate '{label}' has no level in {count(int(bad.sum()), 'region')}: "
-            f"{some(ids[bad])}. Give every value a level. In cut(), start and end the breaks with "
-            "-Inf and Inf, or add include.lowest = TRUE."
+    else:
+        refuse_where(
+            value.undefined,
+            ids,
+            f"The covariate '{label}' has no level",
+            "Give every value a level. In cut(), start and end the breaks with -Inf and Inf, or "
+            "add include.lowest = TRUE.",
         )
 
 
@@ -194,12 +196,9 @@ def check_finite(values: Array, names: list[str], ids: pd.Index, role: str) -> N
     finite = np.isfinite(values)
     if not finite.all():
         column = int(np.argmin(finite.all(axis=0)))
-        bad = ~finite[:, column]
-        raise InputError(
-            f"The {role} '{names[column]}' is infinite or undefined (as the log of 0 is) in "
-            f"{count(int(bad.sum()), 'region')}: {some(ids[bad])}. Correct those values, or "
-            "use another transformation."
-        )
+        fault = f"The {role} '{names[column]}' is infinite or undefined (as the log of 0 is)"
+        remedy = "Correct those values, or use another transformation."
+        refuse_where(~finite[:, column], ids, fault, remedy)
 
 
 def _read_like(fitted: Value, table: pd.DataFrame) -> Array:

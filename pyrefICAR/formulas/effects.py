@@ -260,7 +260,7 @@ class _Column:
         if (corner := corner & self._observed).any():
             self.remark = (
                 f"'{self._recipe.codings[key].node.label}' has a corner at the value of "
-                f"'{self._name}' in {count(int(corner.sum()), 'region')}. Its slope there is taken "
+                f"'{self._name}' in {count(int(corner.sum()), 'row')}. Its slope there is taken "
                 "as the mean of the slopes on the two sides."
             )
         return None if cusp[self._observed].any() else slope

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..errors import InputError, count, notify, quoted, some
+from ..errors import InputError, count_rows, notify, quoted, some
 from ..files.columns import column_names
 from ..files.ids import ROW_NAMES
 from ..files.maps import geometry_name
@@ -21,6 +21,7 @@ from .language.evaluation import Memory, evaluate
 from .language.syntax import Grammar, Node, make_node, shortened
 from .language.terms import Terms, expand, grouping_in, offsets_in, too_many_columns
 from .language.values import MOST_COLUMNS, Value
+from .other_packages import check_response, check_terms
 from .variables import announce_numbers_in_text, holds_codes, variable
 
 _MOST_CELLS = 200_000_000
@@ -44,7 +45,7 @@ class Formulas:
     """
 
     def __init__(self, table: pd.DataFrame, keys: str | tuple[str, ...] | None = None) -> None:
-        self._names = column_names(table)
+        self._table, self._names = table, column_names(table)
         self._grammar = Grammar(self._names + [str(name) for name in table.index.names if name])
         self._not_covariates = {*map(str, keys if isinstance(keys, tuple) else [keys])}
         self._not_covariates.add(str(geometry_name(table)))
@@ -56,7 +57,11 @@ class Formulas:
             raise InputError(
                 f"The formula must be text such as 'y ~ a + b', not a {type(formula).__name__}."
             )
-        return self._grammar.sides(formula)
+        response, terms = self._grammar.sides(formula)
+        if response not in self._grammar.names:
+            check_response(response)
+        check_terms(terms, response, self._grammar, self._table)
+        return response, terms
 
     def parse(self, text: str) -> Node:
         """The tree of a column's name or an expression."""
@@ -194,6 +199,7 @@ class Formulas:
     def _right_side(self, text: object) -> Node:
         if not isinstance(text, str) or not text.strip():
             raise InputError(f"Expected terms such as 'a + b' (or 1 for none), but found {text!r}.")
+        check_terms(text, None, self._grammar, self._table)
         return make_node("constant", 1, text) if text == "1" else self._grammar.parse(text)
 
     def _numbers(
@@ -262,7 +268,7 @@ def _recipes(
     for key, node in nodes.items():
         values[key] = evaluate(node, columns, len(table), memory)
         check_defined(node.label, values[key], table.index)
-        codings[key] = coding_of(node, values[key])
+        codings[key] = coding_of(node, values[key], table.index)
         if node.kind == "column":
             announce_numbers_in_text(table, values[key], node.head)
 
@@ -324,7 +330,7 @@ def _check_levels_are_observed(
             regions = responses[codes[key]] == 0
             raise InputError(
                 f"'{coding.node.label}' is {levels} only where the response is missing, in "
-                f"{count(int(regions.sum()), 'region')} ({some(ids[regions])}), so nothing can be "
+                f"{count_rows(ids[regions])} ({some(ids[regions])}), so nothing can be "
                 "learned of that level. Give those regions a level that a region with a response "
                 f"has, or take '{coding.node.label}' out of the formula."
             )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, count, notify, some
+from ..errors import InputError, count_rows, notify, some
 from ..files.cells import to_number
 from .language.values import Array
 
@@ -40,7 +40,7 @@ def without_sentinels(values: Array, cells: pd.Series, name: str, complete: bool
     codes = _codes_in(values, sure)
     message = (
         f"Column '{name}' holds {some(codes)}, {_NO_VALUE}, "
-        f"in {count(int(found.sum()), 'region')}: {some(cells.index[found])}."
+        f"in {count_rows(cells.index[found])}: {some(cells.index[found])}."
     )
     if _CONTROLLED in codes:
         message += (

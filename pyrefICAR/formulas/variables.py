@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, count, notify, quoted, some
-from ..files.cells import MISSING_LEVELS, is_missing, is_number, read_numbers
+from ..errors import InputError, count_rows, notify, quoted, refuse_where, some, spelled
+from ..files.cells import MISSING_LEVELS, is_mark, is_missing, is_number, read_numbers
 from ..files.columns import column
 from ..files.tables import convention_of
 from .language.values import Array, Value
@@ -22,6 +23,7 @@ _ASIDE = rf"\s*(?:[(\[]{_AMOUNT}[)\]]|(?:±|\+/-)\s*{_AMOUNT})"
 _BEFORE = r"[<>~≈≤≥*=]*|(?:ca?|approx)\.|[bepr] "
 _MARKED = re.compile(rf"({_BEFORE})\s*({_AMOUNT})({_ASIDE}|\s*[^0-9]{{0,24}})")
 _SURELY_A_FLAG = re.compile(rf"\s+[a-z]|\s*(?:[*†‡]+|\(\w{{1,3}}\)|\[\w{{1,3}}\])|{_ASIDE}")
+_HIDDEN = re.compile(r"(?i)su?pp?res|unreliable|unstable|withheld|masked|redacted|confidential")
 _ORDINALS = ("st", "nd", "rd", "th")
 
 
@@ -34,12 +36,12 @@ def variable(table: pd.DataFrame, name: str, as_factor: bool, complete: bool) ->
     value = replace(_read(cells, name, as_factor, table), per_row=True, name=name)
     if value.kind == "number":
         value = replace(value, data=without_sentinels(value.data, cells, name, complete))
-    if complete and (missing := value.undefined).any():
-        raise InputError(
-            f"Covariate '{name}' is missing (empty, NA or the like) in "
-            f"{count(int(missing.sum()), 'region')}: {some(table.index[missing])}. Fill those "
-            "cells, or leave the covariate out; only the response may be missing."
-        )
+    refuse_where(
+        value.undefined & complete,
+        table.index,
+        f"Covariate '{name}' is missing (empty, NA or the like)",
+        "Fill those cells, or leave the covariate out; only the response may be missing.",
+    )
     return value
 
 
@@ -67,7 +69,9 @@ def _read(cells: pd.Series, name: str, as_factor: bool, table: pd.DataFrame) -> 
     if isinstance(cells.dtype, pd.CategoricalDtype):
         levels = tuple(cells.cat.categories.tolist())
         codes = cells.cat.codes.to_numpy(int, copy=True)
-        return _checked(Value("factor", codes, levels=levels, ordered=cells.cat.ordered), name)
+        factor = Value("factor", codes, levels=levels, ordered=cells.cat.ordered)
+        _check_marks(factor, name, as_factor or not _hidden(levels), table.index)
+        return _checked(factor, name)
     if kind in "fiub" and not as_factor:
         numbers = cells.to_numpy(float, na_value=np.nan, copy=True)
         return Value("logical" if kind == "b" else "number", numbers)
@@ -77,8 +81,9 @@ def _read(cells: pd.Series, name: str, as_factor: bool, table: pd.DataFrame) -> 
             f"Turn it into numbers, or write C({name}) for a factor."
         )
     text = _as_text(cells)
+    _check_marks(text, name, as_factor, table.index)
     if as_factor:
-        return _checked(replace(text, kind="factor"), name)
+        return _checked(text, name)
     if (logical := _as_logical(text)) is not None:
         return logical
     words = [str(level) for level in text.levels if not is_missing(level)]
@@ -88,6 +93,42 @@ def _read(cells: pd.Series, name: str, as_factor: bool, table: pd.DataFrame) -> 
     if has_codes or (words and not any(re.search(r"[0-9]|(?i:inf)", word) for word in words)):
         return _checked(text, name)
     return _as_numbers(cells, name, table) or _checked(text, name)
+
+
+def _hidden(levels: Iterable[object]) -> list[object]:
+    """The levels that say, in words, that a number was withheld."""
+    return [level for level in levels if isinstance(level, str) and _HIDDEN.search(level)]
+
+
+def _check_marks(value: Value, name: str, requested: bool, rows: pd.Index) -> None:
+    """Numbers of which an agency has hidden some, or all, are no factor, however few are left.
+
+    If a factor was `requested`, or there are other words too, a notice says what its levels are.
+    """
+    used = [value.levels[code] for code in np.unique(value.data) if code >= 0]
+    used = [level for level in used if not is_missing(level)]
+    hidden = _hidden(used)
+    marks = [level for level in used if level in hidden or is_mark(level)]
+    if not marks:
+        return
+    marked = np.isin(value.data, [value.levels.index(mark) for mark in marks])
+    others = set(used) - set(marks)
+    numbers = [level for level in others if is_number(level)]
+    # N and X, or <5 and 5-14, may well be levels.
+    is_amount = len(numbers) > len(others) / 2 or bool(hidden and not others)
+    fault = f"Column '{name}' holds {quoted(marks, 3)} in place of numbers"
+    if is_amount and not requested:
+        refuse_where(
+            marked,
+            rows,
+            fault,
+            "They are amounts, not the levels of a factor. Get the values in full, or leave such a "
+            "covariate out. If the response is a rate, give the counts behind it, with "
+            f'family="poisson", {spelled("exposure")} and {spelled("suppressed")}.',
+        )
+    only_signs = not others and not all(str(mark).isalpha() for mark in marks)
+    if only_signs or (hidden and (is_amount or marked.mean() > 0.5)):
+        notify(f"{fault} in {count_rows(rows[marked])}. Each counts as a level of the factor.")
 
 
 def _as_text(cells: pd.Series) -> Value:
@@ -144,7 +185,8 @@ def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | Non
         flagged = _are_flagged(words, plain)
         if mostly_words and not flagged:
             return None
-        bad = some(f"'{listed[row]}' in region {table.index[row]}" for row in rows)
+        bad = some(f"'{listed[row]}' in region {some(table.index[[row]])}" for row in rows[:5])
+        bad += f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
         remedy = "Remove the flags or units from" if flagged else "Correct"
         raise InputError(
             f"Column '{name}' holds numbers, but these cells are not numbers: {bad}. {remedy} them "
@@ -153,9 +195,9 @@ def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | Non
     if numbers.ambiguous:
         raise InputError(
             f"In column '{name}', '{numbers.ambiguous}' (region "
-            f"{table.index[listed.index(numbers.ambiguous)]}) could have a decimal mark or a "
-            'thousands separator. Say which is the decimal mark: read_table(file, decimal=",") '
-            'or "." (--decimal).'
+            f"{some(table.index[[listed.index(numbers.ambiguous)]])}) could have a decimal mark "
+            "or a thousands separator. Say which is the decimal mark: "
+            'read_table(file, decimal=",") or "." (--decimal).'
         )
     return Value("number", numbers.values)
 

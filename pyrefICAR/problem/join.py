@@ -324,7 +324,7 @@ def _places(
 
 def _cut(graph: GraphParts, regions: Ints, ids: pd.Index, shapes: Any, guessed: bool) -> Graph:
     """The graph of these regions under the table's ids, with the table's polygons if it has any."""
-    graph = graph.take(regions)
+    graph = graph.take(regions.astype(np.intp))
     if shapes is None:
         shapes = graph.shapes
     else:

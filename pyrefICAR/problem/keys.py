@@ -10,9 +10,9 @@ from ..core.arrays import Ints
 from ..errors import InputError, count, quoted, some, spelled
 from ..files.columns import column, column_names
 from ..files.ids import as_index, id_keys
+from ..formulas.other_packages import names_time
 
 _MOST_NAMED = 5  # columns that tell rows apart together
-_TIME_WORDS = ("year", "yr", "date", "time", "period", "month", "quarter", "week", "jahr", "ano")
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ def _ways_to_tell_apart(apart: list[str], keys: Keys) -> str:
             "Keep one row for each region; or, if they are for different times, name the column "
             f"of those with {spelled('period')}."
         )
-    timed = [name for name in apart if any(word in name.lower() for word in _TIME_WORDS)]
+    timed = [name for name in apart if names_time(name)]
     period = None if keys.period else timed[0] if timed else apart[0] if len(apart) == 1 else None
     others = [name for name in apart if name != period or not timed]
     ways = []

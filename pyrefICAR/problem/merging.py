@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -180,7 +181,8 @@ def _shared_levels(each: list[pd.Series], name: str, timed: bool) -> tuple[pd.Se
         filled = ~is_blank(cells)
         codes[~filled], codes[filled] = -1, read_periods(cells[filled], name).of_row
         codes = pd.factorize(codes)[0]
-    return cells.iloc[first_rows(codes)], np.split(codes, np.cumsum([len(x) for x in each])[:-1])
+    ends = np.cumsum([0, *map(len, each)])
+    return cells.iloc[first_rows(codes)], [codes[start:end] for start, end in pairwise(ends)]
 
 
 def _outer_join(frames: list[pd.DataFrame], sizes: dict[str, int]) -> pd.DataFrame:

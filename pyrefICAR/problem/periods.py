@@ -13,7 +13,7 @@ from ..files.cells import is_missing
 from ..files.columns import column, column_names
 from ..files.ids import id_text, id_texts
 from .keys import check_filled, first_rows, has_column
-from .times import spans_of
+from .times import crosses_century, spans_of
 
 _YEAR_IN_NAME = re.compile(r"(.*?)((?:19|20)[0-9]{2})")
 
@@ -109,6 +109,11 @@ def read_periods(cells: pd.Series, name: str, rows: Ints | None = None) -> Perio
     place = place.ravel()
     labels = labels[first_rows(place)].rename(name)
     _check_overlaps(spans, texts(labels), name)
+    if crosses_century(spans[:, 0]):
+        notify(
+            f"The periods in '{name}' are taken in the order {some(texts(labels), 8)}. If they are "
+            "years, write them in full."
+        )
     return Periods(name, labels, spans.mean(axis=1), place[codes])
 
 

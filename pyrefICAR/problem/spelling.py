@@ -36,7 +36,7 @@ def combined(parts: Sequence[pd.Series], known: pd.Index | None = None) -> pd.In
     """
     codes = crossed(*map(codes_of, parts))
     first, name = first_rows(codes), "+".join(str(part.name) for part in parts)
-    spellings = _spellings([id_texts(part.iloc[first]) for part in parts])
+    spellings = _spellings([id_texts(part.iloc[first]) for part in parts], known)
     ids = next(spellings)
     if known is not None:
         found = _best([match_ids(each, known) for each in (ids, *spellings)])
@@ -49,7 +49,7 @@ def combined(parts: Sequence[pd.Series], known: pd.Index | None = None) -> pd.In
     return ids[codes].rename(name)
 
 
-def _spellings(parts: list[list[str]]) -> Iterator[pd.Index]:
+def _spellings(parts: list[list[str]], known: pd.Index | None) -> Iterator[pd.Index]:
     """Each way to join the parts, the plainest first. An id that lacks a part is empty."""
     rows = list(zip(*parts, strict=True))
     if not all(text.isdigit() or not text for part in parts for text in part):
@@ -60,8 +60,13 @@ def _spellings(parts: list[list[str]]) -> Iterator[pd.Index]:
     least = [max(len(text.lstrip("0")) for text in part) for part in parts]
     # A match ignores the zeros in front, so the first part's width does not matter.
     choices = [range(low, max(low, _MOST_PADDING) + 1) for low in least[1:]]
-    ways = [("", (longest[0], *widths)) for widths in product(*choices)]
-    for mark, widths in (*((mark, longest) for mark in _SEPARATORS), *ways):
+    ways = [("", longest), *(("", [longest[0], *widths]) for widths in product(*choices))]
+    theirs = [] if known is None else id_texts(known)
+    for mark in filter(None, _SEPARATORS):
+        pieces = [text.split(mark) for text in theirs if text.count(mark) == len(parts) - 1]
+        if pieces:
+            ways.append((mark, [min(map(len, part)) for part in zip(*pieces, strict=True)]))
+    for mark, widths in ways:
         padded = (
             [text.lstrip("0").zfill(width) for text in part]
             for part, width in zip(parts, widths, strict=True)

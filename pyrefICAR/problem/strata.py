@@ -18,6 +18,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
 from ..errors import InputError, count_rows, notify, quoted, refuse_where, some, spelled
+from ..files.cells import is_mark
 from ..files.columns import GAPS, column
 from ..files.ids import id_texts
 from ..formulas.formula import Formulas
@@ -25,6 +26,10 @@ from .keys import Keys, codes_of, crossed, first_rows, has_column
 from .rows import Rows, as_table, ids_of, one_row_each
 
 _TOTAL = re.compile(r"(?i)totale?s?|all( \w+)?|both( \w+)?|(ins)?gesamt|tod[oa]s|persons")
+_IF_HIDDEN = (
+    "If they are hidden, get each region's total without strata, and take its exposure from "
+    "expected_counts(..., cases=None, standard=rates)."
+)
 _MOST_RATIO = 20.0  # between the expected and the observed cases, under a given standard
 
 
@@ -54,7 +59,11 @@ class Strata:
             rates = events / np.where(people > 0, people, np.nan)
         expected = np.where(population == 0, 0, population * rates[self.stratum])
         observed = np.where(counted, np.nan_to_num(cases), np.nan)
-        return np.bincount(self.cell, observed), np.bincount(self.cell, expected)
+        return self.summed(observed), self.summed(expected)
+
+    def summed(self, values: Floats) -> Floats:
+        """The total of each cell, which is NaN if any of its rows is."""
+        return np.bincount(self.cell, values).astype(float)
 
     def _checked(self, cases: Floats, population: Floats) -> tuple[Bools, Floats]:
         """The rows of the cells that have counts, and the population with its plain zeros."""
@@ -62,20 +71,19 @@ class Strata:
         counted = (np.bincount(self.cell, known) > 0)[self.cell]
         for values, what in ((cases, "The count"), (population, "The population")):
             bad = (values < 0) | np.isinf(values)
-            self._refuse(bad, f"{what} of a stratum is negative or infinite", "Correct it.")
-        self._refuse(
+            self.refuse(bad, f"{what} of a stratum is negative or infinite", "Correct it.")
+        self.refuse(
             counted & ~known & (population != 0),
             "Some strata have a count and others have none",
-            "A sum of the others would be too small. If the empty ones are zeros, say so with "
-            "suppressed=(0, 0). If they are hidden, get each region's total without strata, and "
-            "take its exposure from expected_counts(..., cases=None, standard=rates).",
+            "A sum of the others would be too small. If the empty ones are zeros, write 0, or fit "
+            f"with suppressed=(0, 0). {_IF_HIDDEN}",
         )
-        self._refuse(
+        self.refuse(
             counted & np.isnan(population),
             "The population of a stratum is missing",
             "Fill it in, with 0 where the stratum has nobody.",
         )
-        self._refuse(
+        self.refuse(
             (cases > 0) & (population == 0),
             "A stratum has cases but no population",
             "Correct it, or merge that stratum with another.",
@@ -104,7 +112,8 @@ class Strata:
                         f"subset='`{name}` != \"{label}\"'."
                     )
 
-    def _refuse(self, bad: Bools, fault: str, remedy: str) -> None:
+    def refuse(self, bad: Bools, fault: str, remedy: str) -> None:
+        """Raise if any row is `bad`, and name the cells that have one."""
         cells = self.table.index[first_rows(self.cell)]
         refuse_where(np.bincount(self.cell, bad) > 0, cells, fault, remedy)
 
@@ -204,7 +213,13 @@ def expected_counts(
 
     formulas = Formulas(table, None)
     people = formulas.numbers(population, table, "population")
-    counts = np.zeros(len(table)) if cases is None else formulas.numbers(cases, table, "count")
+    counts = np.zeros(len(table))
+    if cases is not None:
+        for name in formulas.columns_of(cases):
+            marked = column(table, name).map(is_mark).to_numpy(bool)
+            fault = f"'{name}' has {quoted(column(table, name)[marked].unique(), 3)} for a count"
+            pooled.refuse(marked, fault, f"If those are zeros, write 0. {_IF_HIDDEN}")
+        counts = formulas.numbers(cases, table, "count")
     rates = None if standard is None else _given_rates(standard, pooled, cases, population)
     observed, expected = pooled.pool(counts, people, rates)
     if rates is not None and np.nansum(observed):
@@ -220,8 +235,8 @@ def expected_counts(
     for name in reversed(result.index.names):  # keys that were in the index, or in several columns
         if (name := name or "id") not in result:
             result.insert(0, name, result.index.get_level_values(int(name == keys.period)))
-    sums = {cases: observed, population: np.bincount(pooled.cell, people), "expected": expected}
-    sums = {name: values for name, values in sums.items() if name is not None}
+    sums = {} if cases is None else {cases: observed}
+    sums |= {population: pooled.summed(people), "expected": expected}
     return result.reset_index(drop=True).assign(**sums)
 
 

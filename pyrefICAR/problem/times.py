@@ -84,7 +84,16 @@ def _numbers(words: Sequence[str]) -> Floats | None:
     found = _matches(words, bare) or _matches(words, r"([^0-9]*)([0-9]+)([^0-9]*)")
     if found is None or len({(match[1], match[3]) for match in found}) > 1:
         return None
-    return np.array([float(match[2]) for match in found])
+    numbers = np.array([float(match[2]) for match in found])
+    two_digits = all(len(match[2]) == 2 for match in found)
+    return None if two_digits and crosses_century(numbers) else numbers
+
+
+def crosses_century(numbers: Floats) -> bool:
+    """Whether these could be years of two digits on both sides of 2000, as 98, 99, 0 and 1 are."""
+    ordered = np.unique(numbers)
+    whole = (ordered % 1 == 0).all() and ordered[0] >= 0 and ordered[-1] < 100
+    return bool(whole and len(ordered) > 2 and np.diff(ordered).max() > 60)
 
 
 def _year_ranges(words: Sequence[str]) -> Floats | None:

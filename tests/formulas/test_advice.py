@@ -35,7 +35,7 @@ I((rooms = 2)) | write == | I((rooms == 2))
 I(rooms = 2) | write == for = | I(rooms == 2)
 data$a | name alone | a
 a ~ b | one list | a + b
-s(a) | ns(x, df = 3) | ns(a, df = 3)
+s(a) | y ~ ns(a, df = 3) | ns(a, df = 3)
 paste(g, h) | interaction(g, h) | interaction(g, h)
 ln(pop) | log(x) | log(pop)
 ave(a, g) | as a column | made
@@ -191,7 +191,12 @@ def test_a_pair_of_levels_that_is_seen_only_where_we_predict():
 
 @pytest.mark.parametrize(
     ("cell", "advice"),
-    [(np.nan, "Fill those cells"), (-666666666, "Fill those cells"), ("(D)", "Correct them")],
+    [
+        (np.nan, "Fill those cells"),
+        (-666666666, "Fill those cells"),
+        ("(D)", "values in full"),
+        ("12 a", "Remove the flags"),
+    ],
 )
 def test_a_covariates_cell_is_corrected(cell, advice):
     table = TABLE.astype({"pop": object})

@@ -104,3 +104,58 @@ def test_numbered_levels_are_a_factor(form):
     table = TABLE.assign(rooms=TABLE["rooms"].map(form.format))
     fit = icar.fit("y ~ rooms", table, GRAPH, id="id", spatial=False)
     assert_allclose(fit.regions["fitted"], table.groupby("rooms")["y"].transform("mean"))
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize("left", [[], ["12.5"], ["12.5", "3.1 (Unreliable)"], list(A[:30])])
+def test_hidden_numbers_are_no_factor_however_few_are_left(left, dtype):
+    cells = [*left, *np.resize(["Suppressed", "Unreliable"], 36 - len(left)).tolist()]
+    table = TABLE.assign(rate=pd.Series(cells, dtype=object).astype(dtype))
+    for formula in ("y ~ a + rate", "rate ~ a"):
+        with pytest.raises(icar.InputError, match="'rate' holds .* in place of numbers") as caught:
+            icar.fit(formula, table, GRAPH, id="id")
+        assert "C(" not in str(caught.value)
+
+
+def test_a_factor_of_marks_is_never_fitted_in_silence():
+    table = TABLE.assign(rate=np.resize(["Suppressed", "Unreliable", "12.5"], 36))
+    assert "in place of numbers" in icar.fit("y ~ C(rate)", table, GRAPH, id="id").notices[0]
+
+
+@pytest.mark.parametrize(
+    "levels", [["N", "X"], ["Y", "N"], ["<5", "5-14"], ["Not applicable", "Yes"]]
+)
+def test_levels_that_only_resemble_marks_are_a_factor(levels):
+    assert icar.fit("y ~ k", TABLE.assign(k=np.resize(levels, 36)), GRAPH, id="id").notices == ()
+
+
+@pytest.mark.parametrize(
+    "in_r",  # as sort() gives them in an English locale
+    [
+        ["Boston", "BU", "Cape"],
+        ["east", "North", "west"],
+        ["Évora", "Faro", "Porto"],
+        ["<5", "10+", "5-9"],
+    ],
+)
+def test_labels_need_levels_where_r_sorts_otherwise(in_r):
+    table = TABLE.assign(area=np.resize(in_r, 36))
+    levels = 'levels = c("{}", "{}", "{}")'.format(*in_r)
+    with refused(levels):
+        icar.fit('y ~ factor(area, labels = c("a", "b", "c"))', table, GRAPH, id="id")
+    term = f'factor(area, {levels}, labels = c("a", "b", "c")) == "a"'
+    assert_allclose(Formulas(table).numbers(term, table, "offset"), table["area"] == in_r[0])
+
+
+@pytest.mark.parametrize(
+    ("cells", "labels"),
+    [
+        (["a", "b", "c"], "1, 2, 3"),
+        (["BU", "Boston", "Cape"], "1, 1, 3"),
+        (pd.Categorical(["BU", "Boston", "Cape"]), "1, 2, 3"),
+    ],
+)
+def test_labels_need_no_levels_where_the_order_is_beyond_doubt(cells, labels):
+    table = pd.DataFrame({"area": cells})
+    found = Formulas(table).numbers(f"factor(area, labels = c({labels})) == 1", table, "offset")
+    assert found.tolist() == [label == "1" for label in labels.split(", ")]

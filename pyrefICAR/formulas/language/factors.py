@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise, product
 from math import prod
 from typing import Any
+from unicodedata import combining, normalize
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from .values import (
 )
 
 _MOST_COMBINATIONS = 200_000
+_SIGNS = " _-,;:!?.'\"()[]{}@*/\\&#%`^+<=>|~$"  # in the order of Unicode's collation
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "æ": "ae", "œ": "oe"})
 
 
 def factor(
@@ -52,6 +55,8 @@ def factor(
     x = with_levels(x)
     if "levels" not in learned:
         learned["levels"] = _used(x) if levels is None else tuple(cells(levels))
+        if levels is None and labels is not None and x.kind == "text":
+            _check_order_is_rs(learned["levels"], cells(labels))
     listed = learned["levels"]
     if len({spelled(level) for level in listed}) < len(listed):
         raise Fault("a level is listed twice. List each once.")
@@ -69,6 +74,28 @@ def factor(
         contrast=None if contrasts is None else contrasts.data,
     )
     return result if labels is None else _relabelled(result, labels)
+
+
+def _check_order_is_rs(levels: tuple[Any, ...], labels: list[Any]) -> None:
+    """We sort text by code point, and R by its locale, so labels could go to other levels."""
+    if len(labels) != len(levels) or not all(isinstance(level, str) for level in levels):
+        return
+    for ignores_signs in (False, True):  # as ICU and as older C libraries sort
+        in_r = sorted(levels, key=lambda level: _collation_key(level, ignores_signs))
+        if dict(zip(in_r, labels, strict=True)) != dict(zip(levels, labels, strict=True)):
+            listed = ", ".join(f'"{level}"' for level in in_r)
+            raise Fault(
+                f"the labels depend on the order of the levels, which is {quoted(levels)} here, "
+                f"but may be another in R. Say which is meant, as in levels = c({listed})."
+            )
+
+
+def _collation_key(text: str, ignores_signs: bool) -> tuple[Any, ...]:
+    """Letters first, then accents, then small letters before capitals. Signs precede digits."""
+    folded = normalize("NFKD", text.casefold().translate(_PLAIN_LETTERS))
+    bare = [c for c in folded if c.isalnum() or not (ignores_signs or combining(c))]
+    ranks = [(c.isalnum(), _SIGNS.find(c), c) for c in bare]
+    return ranks, folded, text.swapcase()
 
 
 def _is_contrast(value: Value | None) -> bool:

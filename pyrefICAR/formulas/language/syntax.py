@@ -28,7 +28,8 @@ _CONSTANTS = {
 _PACKAGES = ("base", "stats", "splines")
 _FOR_OPERATOR = {
     **dict.fromkeys(("and", "&&"), "Write & for 'and', as in I(a > 1 & b > 2)."),
-    **dict.fromkeys(("or", "||"), "Write | for 'or', as in I(a > 1 | b > 2)."),
+    "or": "Write | for 'or', as in I(a > 1 | b > 2).",
+    "||": "Write | for 'or', as in I(a > 1 | b > 2). A group has a level and no slope: (1 | g).",
     "not": "Write ! for 'not', as in I(!(a > 1)).",
     "in": "Write I(x %in% c(1, 2)).",
     "if": "Write ifelse(a > 1, yes, no).",

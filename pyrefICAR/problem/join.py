@@ -23,7 +23,7 @@ from .matching import check_unmatched, regions_of_ids, same_rows
 from .merging import Merged, find_id_column, merge_tables, read_tables
 from .periods import Periods, period_column
 from .positions import check_one_order, regions_in_order
-from .rows import Rows, as_table, ids_of, in_subset, read_with_ids  # noqa: F401
+from .rows import Rows, as_table, ids_of, in_subset
 from .spelling import appended, unwrapped
 from .strata import Strata, pool_strata
 

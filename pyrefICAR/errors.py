@@ -10,15 +10,42 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The input cannot be analysed. The message gives the cause and the remedy."""
+    """The input cannot be analysed. The message gives the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     fit.summary(level=95)
+    ... except icar.InputError as error:
+    ...     print(error)
+    level must be a probability between 0 and 1, such as 0.95, not 95.
+    """
 
 
 class NumericalError(ArithmeticError):
-    """A computation did not reach an accuracy that is fit to report."""
+    """A computation did not reach an accuracy that is fit to report, so it gives no number.
+
+    Examples
+    --------
+    >>> issubclass(icar.NumericalError, ArithmeticError)
+    True
+    """
 
 
 class Notice(UserWarning):
-    """Something about the input or the result that its reader should know."""
+    """A warning about the input or the result that its reader should know.
+
+    A result keeps its own in `notices`.
+
+    Examples
+    --------
+    To silence them, or with "error" to stop at the first:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", icar.Notice)
+    ...     above = counts.exceedance(0.002)
+    """
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("notices", default=None)

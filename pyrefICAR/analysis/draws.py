@@ -81,7 +81,9 @@ class Draws:
 
         Examples
         --------
-        >>> posterior = fit.sample(100, seed=1).to_arviz().posterior  # doctest: +SKIP
+        ::
+
+            arviz.plot_forest(fit.sample(seed=1).to_arviz(), var_names="beta")
         """
         arviz = optional("arviz", "arviz", "to_arviz")
         arrays, by_row = self._arrays(), ["region"]

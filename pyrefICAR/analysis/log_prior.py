@@ -20,11 +20,32 @@ _DENSE_UP_TO = 2000  # regions; the prior alone is worth the exact spectrum
 
 
 def log_prior(tau: ArrayLike, X: Any, graph: Any, form: str = "trace") -> float | Floats:
-    """log pi(tau), unnormalised, in the shape of `tau`.
+    """The log of the reference prior's density at tau, without its normalising constant.
 
-    X has a row for each region, in the graph's order, and the intercept among its columns.
-    The "trace" form (Ferreira 2026) and the "kff" form (Keefe, Ferreira and Franck 2019) are
-    one function, with one constant, computed in two ways.
+    Parameters
+    ----------
+    tau : float or array
+        Positive values of the noise variance over the spatial one.
+    X : array or DataFrame, (regions, columns)
+        The design matrix, with the intercept among its columns. Its rows are in the graph's order,
+        or indexed by the graph's ids.
+    graph : Graph, or anything that one is made from
+        Which regions are neighbours.
+    form : {"trace", "kff"}
+        That of Ferreira (2026), or of Keefe, Ferreira and Franck (2019). They are one function,
+        with one constant, computed in two ways.
+
+    Returns
+    -------
+    float or ndarray
+        In the shape of `tau`.
+
+    Examples
+    --------
+    >>> X, graph = np.ones((25, 1)), icar.Graph.lattice(5)
+    >>> trace, kff = (icar.log_prior([0.1, 1], X, graph, form) for form in ("trace", "kff"))
+    >>> bool(np.allclose(trace, kff))
+    True
     """
     check_choice("form", form, FORMS)
     try:

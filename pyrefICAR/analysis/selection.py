@@ -53,8 +53,8 @@ class Selection(Result):
 
         Examples
         --------
-        >>> bool(selection.inclusion["INC"] > 0.9)
-        True
+        >>> selection.inclusion.idxmin()
+        'OPEN'
         """
         return self._by_term(self._outcome.probabilities[:-1], "inclusion")
 
@@ -167,7 +167,7 @@ class Selection(Result):
 
         Examples
         --------
-        >>> bool(selection.coefficients_at(0.9).loc["INC", "upper"] < 0)
+        >>> bool(selection.coefficients_at(0.9).loc["HOVAL", "upper"] < 0)
         True
         """
         check_level(level)

@@ -19,9 +19,24 @@ from .sampling import ref_MCMC, ref_summary, reg_summary
 
 
 def shape_H(shape_file: PathLike) -> Fields:
-    """H, the dense Laplacian in the file's order, and the map.
+    """R's `shape.H`: read a map, and make its neighbourhood matrix.
 
-    As in R, polygons are neighbours when they share a vertex, up to a rounding error.
+    As in R, polygons are neighbours when they share a vertex, up to spdep's snapping distance.
+
+    Parameters
+    ----------
+    shape_file : path
+        A shapefile, or another file of polygons.
+
+    Returns
+    -------
+    Fields
+        Read as an R list: the dense matrix `H` in the file's order, and the GeoDataFrame `map`.
+
+    Examples
+    --------
+    >>> icar.shape_H(datasets.NC_SIDS_MAP).H.shape
+    (100, 100)
     """
     polygons = read_map(existing(shape_file))
     memory.require(8.0 * len(polygons) ** 2, "A dense H", "Use Graph(file), which is sparse.")
@@ -51,10 +66,42 @@ def ref_analysis(
     step_sigma2: float = 0.5,
     seed: int | None = None,
 ) -> Fields:
-    """shape_H, ref_MCMC and both summaries, with the regions in the map's order.
+    """R's `ref.analysis`: `shape_H`, `ref_MCMC` and both summaries in one call.
 
-    The rows of X and y are matched by name to `shp_reg_names`, or else to the map's NAME
-    column. The starting values and step sizes have no effect.
+    Parameters
+    ----------
+    shape_file : path
+        A shapefile, or another file of polygons.
+    X, y : array
+        The design matrix, with the intercept first, and the response.
+    x_reg_names, y_reg_names : list
+        The region of each of their rows.
+    shp_reg_names : list, optional
+        The map's regions, in its order. By default they are its column NAME.
+    iters, burnin : int
+        The number of draws, and how many of them the summaries leave out.
+    verbose : bool
+        Show progress when the work is long.
+    tauc_start, beta_start, sigma2_start, step_tauc, step_sigma2
+        R's starting values and step sizes. There is no chain, so they have no effect.
+    seed : int, optional
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    Fields
+        `H`, the chain `MCMC`, and the fields of `ref_summary` and `reg_summary`. The regions are in
+        the map's order.
+
+    Examples
+    --------
+    >>> table = icar.read_table(datasets.NC_SIDS_TABLE)
+    >>> y = 1000 * table["deaths"] / table["births"]
+    >>> X, ids = np.column_stack([np.ones(100), table["nonwhite"]]), table["fips"]
+    >>> on_map = icar.read_table(datasets.NC_SIDS_MAP)["fips"]
+    >>> result = icar.ref_analysis(datasets.NC_SIDS_MAP, X, y, ids, ids, on_map, 600, 100, seed=1)
+    >>> result.reg_medians.shape
+    (100,)
     """
     shape = shape_H(shape_file)
     regions = as_index(

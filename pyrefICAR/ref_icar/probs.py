@@ -29,10 +29,39 @@ def probs_icar(
     b: float = 0.05,
     verbose: bool = False,
 ) -> Fields:
-    """Posterior probabilities of all models, in ref.ICAR's order and with its labels.
+    """R's `probs.icar`: the posterior probabilities of all models, in its order and its labels.
 
-    X's first column is the intercept. `H_spectral` and `Sig_phi` are R's aids to speed; they
-    have no effect. Returns probs_mat, mod_prior, logmargin_all, base_model and BF_vec.
+    Parameters
+    ----------
+    Y : array, (n,)
+        The response.
+    X : array, (n, p)
+        The design matrix. Its first column is the intercept, and the others are the candidates.
+    H : matrix or Graph
+        The neighbourhood matrix: each region's number of neighbours on the diagonal, and -1 for
+        each pair of neighbours. It may be sparse.
+    H_spectral, Sig_phi : optional
+        R's aids to speed. They have no effect.
+    b : float
+        The training fraction. R's default of 0.05 is refused unless n * b > p.
+    verbose : bool
+        Show progress, and name the best model, on standard error.
+
+    Returns
+    -------
+    Fields
+        Read as an R list. `probs_mat` has each model's probability, type and form: all the
+        independent models, then all the spatial ones. In that order come `mod_prior`,
+        `logmargin_all` and `BF_vec`, the Bayes factors against the largest log marginal,
+        `base_model`.
+
+    Examples
+    --------
+    >>> table = icar.read_table(datasets.COLUMBUS_TABLE)
+    >>> y, X = table["CRIME"], np.column_stack([np.ones(49), table["INC"]])
+    >>> H = icar.Graph(datasets.COLUMBUS_GRAPH).laplacian
+    >>> icar.probs_icar(y, X, H).probs_mat["model type"].tolist()
+    ['Independent', 'Independent', 'Spatial', 'Spatial']
     """
     problem, _ = array_problem(Y, X, H, "Y")
     names, n = problem.design.names, problem.network.rank + 1

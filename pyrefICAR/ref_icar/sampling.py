@@ -28,10 +28,45 @@ def ref_MCMC(
     step_sigma2: float = 0.5,
     seed: int | None = None,
 ) -> Fields:
-    """`iters` independent draws from the exact posterior, in the shape of R's chain.
+    """R's `ref.MCMC`: draws from the posterior of the spatial model, in the shape of R's chain.
 
-    There is no chain, so `burnin`, the starting values and the step sizes have no effect here,
-    and every draw counts as accepted. `verbose` shows progress when the work is long.
+    The draws are exact and independent, so none needs to be discarded.
+
+    Parameters
+    ----------
+    y : array, (n,)
+        The response.
+    X : array, (n, p)
+        The design matrix, with the intercept first.
+    H : matrix or Graph
+        The neighbourhood matrix: each region's number of neighbours on the diagonal, and -1 for
+        each pair of neighbours. It may be sparse.
+    iters : int
+        The number of draws.
+    burnin : int
+        It has no effect here. Give it again to `ref_summary`, which drops so many draws.
+    verbose : bool
+        Show progress when the work is long.
+    tauc_start, beta_start, sigma2_start, step_tauc, step_sigma2
+        R's starting values and step sizes. There is no chain, so they have no effect.
+    seed : int, optional
+        The same seed gives the same draws.
+
+    Returns
+    -------
+    Fields
+        Read as an R list. `MCMCchain` has the columns tau, sigma2, beta and phi, which are also in
+        `tauc_MCMC`, `sigma2_MCMC`, `beta_MCMC` and `phi_MCMC`. The counts `accept_phi`,
+        `accept_sigma2` and `accept_tauc` all equal `iters`.
+
+    Examples
+    --------
+    >>> table = icar.read_table(datasets.COLUMBUS_TABLE)
+    >>> y, X = table["CRIME"], np.column_stack([np.ones(49), table["INC"]])
+    >>> H = icar.Graph(datasets.COLUMBUS_GRAPH).laplacian
+    >>> chain = icar.ref_MCMC(y, X, H, iters=600, burnin=100, seed=1)
+    >>> chain.MCMCchain.shape
+    (600, 53)
     """
     iters = _count("iters", iters, 1)
     problem, constant = array_problem(y, X, H, "y")
@@ -67,11 +102,37 @@ def ref_summary(
     iters: int = 10000,
     burnin: int = 5000,
 ) -> Fields:
-    """Medians and 95% highest-density intervals, from the rows after `burnin` up to `iters`."""
+    """R's `ref.summary`: medians and 95% highest-density intervals of the parameters.
+
+    Parameters
+    ----------
+    MCMCchain, tauc_MCMC, sigma2_MCMC, beta_MCMC, phi_MCMC, accept_phi, accept_sigma2, accept_tauc
+        The fields of `ref_MCMC`'s result. Pass them as ``**chain``.
+    iters, burnin : int
+        The draws after `burnin`, up to `iters`, are used. As in R, the defaults are not taken from
+        the chain: give its own.
+
+    Returns
+    -------
+    Fields
+        `beta_median`, `beta_hpd`, `tauc_median`, `tauc_hpd`, `sigma2_median`, `sigma2_hpd`, and the
+        rates `tauc_accept` and `sigma2_accept`, which are 1.
+
+    Examples
+    --------
+    >>> table = icar.read_table(datasets.COLUMBUS_TABLE)
+    >>> y, X = table["CRIME"], np.column_stack([np.ones(49), table["INC"]])
+    >>> H = icar.Graph(datasets.COLUMBUS_GRAPH).laplacian
+    >>> chain = icar.ref_MCMC(y, X, H, iters=600, burnin=100, seed=1)
+    >>> icar.ref_summary(**chain, iters=600, burnin=100).beta_hpd.shape
+    (2, 2)
+    """
     iters = _count("iters", iters, 1)
     if iters > len(tauc_MCMC):
         raise InputError(
-            f"iters is {iters:,}, but the chain has {len(tauc_MCMC):,} rows. Give its own iters."
+            f"iters is {iters:,}, but the chain has {len(tauc_MCMC):,} rows. Give the chain's "
+            f"own, with its burnin, as in ref_summary(**chain, iters={len(tauc_MCMC)}, "
+            f"burnin={len(tauc_MCMC) // 2})."
         )
     beta, tau, sigma2 = (
         _after_burnin(np.reshape(draws, (len(draws), -1))[:iters], burnin)
@@ -90,7 +151,31 @@ def ref_summary(
 
 
 def reg_summary(MCMCchain: Any, X: Any, Y: Any, burnin: int) -> Fields:
-    """Draws of each region's X beta + phi, their medians and 95% highest-density intervals."""
+    """R's `reg.summary`: the posterior of each region's X beta + phi.
+
+    Parameters
+    ----------
+    MCMCchain : array
+        That field of `ref_MCMC`'s result.
+    X, Y : array
+        The design matrix and the response that it was given.
+    burnin : int
+        The number of draws to leave out.
+
+    Returns
+    -------
+    Fields
+        The draws `fit_dist`, their `reg_medians`, and the 95% highest-density intervals `reg_hpd`.
+
+    Examples
+    --------
+    >>> table = icar.read_table(datasets.COLUMBUS_TABLE)
+    >>> y, X = table["CRIME"], np.column_stack([np.ones(49), table["INC"]])
+    >>> H = icar.Graph(datasets.COLUMBUS_GRAPH).laplacian
+    >>> chain = icar.ref_MCMC(y, X, H, iters=600, burnin=100, seed=1)
+    >>> icar.reg_summary(chain.MCMCchain, X, y, burnin=100).reg_hpd.shape
+    (49, 2)
+    """
     chain, design = _checked_chain(MCMCchain, X, len(Y))
     kept, p = _after_burnin(chain, burnin), design.shape[1]
     fitted = kept[:, 2 : 2 + p] @ design.T + kept[:, 2 + p :]
@@ -98,7 +183,32 @@ def reg_summary(MCMCchain: Any, X: Any, Y: Any, burnin: int) -> Fields:
 
 
 def ref_plot(MCMCchain: Any, X: Any, burnin: int, num_reg: int) -> Any:
-    """Trace plots of tau, sigma2 and each coefficient after `burnin`. Returns the figure."""
+    """R's `ref.plot`: trace plots of tau, sigma2 and each coefficient.
+
+    Parameters
+    ----------
+    MCMCchain : array
+        That field of `ref_MCMC`'s result.
+    X : array
+        The design matrix that it was given.
+    burnin : int
+        The number of draws to leave out.
+    num_reg : int
+        The number of regions.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> table = icar.read_table(datasets.COLUMBUS_TABLE)
+    >>> y, X = table["CRIME"], np.column_stack([np.ones(49), table["INC"]])
+    >>> H = icar.Graph(datasets.COLUMBUS_GRAPH).laplacian
+    >>> chain = icar.ref_MCMC(y, X, H, iters=600, burnin=100, seed=1)
+    >>> len(icar.ref_plot(chain.MCMCchain, X, burnin=100, num_reg=49).axes)
+    4
+    """
     from matplotlib import pyplot
 
     chain, design = _checked_chain(MCMCchain, X, num_reg)

@@ -359,6 +359,8 @@ def _exposure_from(
 class Binomial(Counts):
     """y ~ Binomial(size, logistic(eta))."""
 
+    failures_name: str | None = None  # if the response is cbind(successes, failures)
+
     family = "binomial"
     size_option = "trials"
     informative_outcome = "both successes and failures"
@@ -376,12 +378,16 @@ class Binomial(Counts):
         if size is not None or not (pair := formulas.pair(name)):
             return super().read(formulas, name, terms, table, size, size_name)
         successes, failures = (formulas.response(part, table) for part in pair)
-        refuse_where(
-            failures < 0, table.index, f"The failures '{pair[1]}' are negative", _MORE_THAN
-        )
         offsets = tuple(formulas.offsets(terms))
         offset = cls.read_offset(formulas, offsets, table)
-        return cls(name, successes, offset, successes + failures, " + ".join(pair), offsets)
+        size, size_name = successes + failures, " + ".join(pair)
+        return cls(name, successes, offset, size, size_name, offsets, failures_name=pair[1])
+
+    def checked(self, rows: pd.Index) -> Self:
+        if self.failures_name:
+            fault = f"The failures '{self.failures_name}' are negative"
+            refuse_where(self.sizes() < self.values, rows, fault, _MORE_THAN)
+        return super().checked(rows)
 
     def allows_one_event_at_most(self) -> bool:
         return self.size is None or bool((self.size[self.observed] <= 1).all())

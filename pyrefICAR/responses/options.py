@@ -66,7 +66,9 @@ class Options:
     def read(self, formulas: Formulas, name: str, terms: str, table: pd.DataFrame) -> Response:
         """The response of the formula `name ~ terms`, with its marks read. It is not checked."""
         counted = formulas.columns_of((formulas.pair(name) or [name])[0])
-        marks = [Marks.of(table, each) for each in counted]
+        marks = [Marks.of(table, each) for each in formulas.columns_of(name)]
+        # In cbind(successes, failures), only an empty success can be a hidden count.
+        marks = [each for each in marks if each.name in counted or each.marked.any()]
         table = without_void_marks(table, marks)
         size = self.values(table) if self.name else None
 

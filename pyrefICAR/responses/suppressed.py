@@ -113,17 +113,18 @@ def read_suppressed(
         least, most = marks.filled(least, cells, bounds[0]), marks.filled(most, cells, bounds[1])
     response, other = read(least), read(most)
     assert isinstance(response, Counts)
-    low, high = np.minimum(response.values, other.values), np.maximum(response.values, other.values)
-    if not (hidden := low < high).any() or response.size is None:
+    if response.size is None:  # which is refused when the response is checked
         return response
-
     rows, size, largest = table.index, response.size, response.largest_counts()
     refuse_where(
-        hidden & (np.abs(size - other.sizes()) > 1e-9 * size),
+        np.abs(size - other.sizes()) > 1e-9 * size,
         rows,
         "The number of trials is hidden with the count",
         "Give the trials as a column of their own, with trials= (--trials).",
     )
+    low, high = np.minimum(response.values, other.values), np.maximum(response.values, other.values)
+    if not (hidden := low < high).any():
+        return response
     if (blind := hidden & (np.isnan(size) | (size == 0))).any():
         notify(
             f"{response.size_label} is missing or zero beside a hidden count in "
@@ -140,7 +141,7 @@ def read_suppressed(
     blind |= hidden & (low == 0) & (high == largest)
     values = np.where(blind, np.nan, np.where(hidden, (low + high) / 2, response.values))
     low, high = (np.where(hidden & ~blind & (low < high), x, np.nan) for x in (low, high))
-    fields = vars(response) | {"values": values}
+    fields: dict[str, Any] = vars(response) | {"values": values}
     return WITH_HIDDEN_COUNTS[type(response)](**fields, bounds=bounds, low=low, high=high)
 
 
@@ -162,14 +163,14 @@ def _hidden_cells(marks: Marks, bounds: tuple[int, int]) -> Bools:
     if marks.empty.any():
         empty = rows[marks.empty]
         notice += f" It is empty in {count_rows(empty)} ({some(empty)}), and those stay missing."
-    if (dashes := marks.dashes).any() and (others := marks.marked & ~dashes).any():
-        remedy = "write 0 in place of the dashes, and give the range of the other marks"
-        if not high:
-            raise InputError(
-                f"{marks.found(others)}, beside dashes. The two cannot both stand for zeros: "
-                f"{remedy} as suppressed=(low, high)."
-            )
-        notice += f" If its dashes are zeros, as those of TabNet and Destatis are, {remedy}."
+    dashes = marks.dashes
+    if dashes.any() and not high and (others := marks.marked & ~dashes).any():
+        raise InputError(
+            f"{marks.found(others)}, beside dashes. The two cannot both stand for zeros: write 0 "
+            "in place of the dashes, and give the range of the others as suppressed=(low, high)."
+        )
+    if dashes.any() and high:
+        notice += " If its dashes are zeros, as in TabNet and Destatis, write 0 in their place."
     notify(notice)
     return marks.marked
 

@@ -106,6 +106,8 @@ def test_counts_too_thin_for_the_variances_get_a_notice(kind):
 
 
 def test_failure_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(sys.modules["pyrefICAR.core.latent.grid.sites"], "_MOST_SWEEPS", 1)
+    monkeypatch.setattr(
+        sys.modules["pyrefICAR.core.latent.expectation_propagation"], "_MOST_SWEEPS", 1
+    )
     with pytest.raises(icar.NumericalError, match="did not converge"):
         fit("poisson", *example("poisson", scale=0.1))

@@ -17,7 +17,6 @@ from ..errors import collect_notices
 from ..output.printing import as_text
 from ..output.wording.labels import period_text
 from ..output.wording.printed import command_blocks
-from ..output.wording.regions import exceedance_of
 from ..output.wording.subject import Subject
 from ..problem.refusals import check_level
 from .endings import print_result
@@ -82,7 +81,7 @@ def _as_dict(subject: Subject, interval: str) -> dict[str, Any]:
         found["change"] = dict(zip(ids, records(subject.change), strict=True))
     if subject.threshold is not None:
         found["threshold"], found["exceedance"] = subject.threshold, {}
-        for row, value in exceedance_of(subject.fit, subject.threshold).items():
+        for row, value in subject.estimates.exceedance.items():
             if about.periods and isinstance(row, tuple):
                 found["exceedance"].setdefault(str(row[0]), {})[period_text(row[1])] = plain(value)
             else:

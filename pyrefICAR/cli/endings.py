@@ -28,6 +28,8 @@ _SIGNS_OF_NO_MEMORY = (
 
 
 class Commands(click.Group):
+    """Its commands print notices on standard error, and end on bad input with no traceback."""
+
     def main(self, *arguments: Any, **options: Any) -> Any:
         try:
             return super().main(*arguments, **options)

@@ -17,6 +17,7 @@ from ..files.writing import TABLE_SUFFIXES, map_target, table_target, write_tabl
 from ..graph.graph import parts_of
 from ..output.exports.maps import region_table, write_map
 from ..output.exports.summary import summary_target, write_summary
+from ..output.plots.classes import check_breaks
 from ..output.report.page import report_target, write_report
 from ..output.wording.labels import Labels
 from ..output.wording.regions import names_of, region_labels
@@ -30,6 +31,8 @@ _MAPS = (".gpkg", ".geojson")
 
 @dataclass(frozen=True)
 class Outputs:
+    """The flags on what to print and to write. Making one checks the files' names."""
+
     sources: Sources
     level: float
     as_json: bool
@@ -69,6 +72,7 @@ class Outputs:
             report_target(self.report)
         if self.summary:
             summary_target(self.summary)
+        check_breaks(self.breaks)
         if self.change:
             table_target(self.change)
             if self.sources.period is None:
@@ -124,9 +128,9 @@ class Outputs:
             write_table(self._change_table(subject.fit), self.change)
             click.echo(f"Wrote {self.change}", err=True)
         if self.report:
-            breaks = {"breaks": self.breaks} if self.breaks else {}
-            wording = {name: value for name, value in self.wording.items() if value is not None}
-            write_report(result, self.report, **self._for_maps(), **wording, **breaks)
+            write_report(
+                result, self.report, breaks=self.breaks, **self._for_maps(), **self.wording
+            )
             click.echo(f"Wrote {self.report}", err=True)
             if self.sources.map is None and parts_of(result.graph).shapes is None:
                 click.echo("It has no maps. For those, give polygons with --map FILE.", err=True)

@@ -11,7 +11,6 @@ import pytest
 
 import pyrefICAR as icar
 from pyrefICAR import datasets
-from pyrefICAR.analysis import robustness
 from pyrefICAR.cli import analyses
 
 from .test_cli import COLUMBUS, run
@@ -68,13 +67,12 @@ def test_a_selections_json_has_coefficients_effects_checks_and_sensitivity():
         assert row["inclusion"] != pytest.approx(found["inclusion"], abs=1e-3)
 
 
-def test_a_selection_prints_them_too(monkeypatch):
+def test_a_selection_prints_them_too():
     printed = run("select", *COLUMBUS, "--formula", "log(CRIME) ~ INC + HOVAL").stdout
     assert all(
         part in printed for part in ("Intercept", "CRIME (%)", "Check failed", "over priors")
     )
-    monkeypatch.setattr(robustness, "_MOST_CANDIDATES", 1)
-    assert "The sensitivity is left out" in run("select", *CRIME).stdout
+    assert "The sensitivity is left out" in run("select", *CRIME, "--search", "mcmc").stdout
 
 
 @pytest.mark.parametrize(
@@ -107,6 +105,15 @@ def test_the_forms_of_a_prior_on_models(text, setting):
         (["--family", "negbin"], "--family poisson"),
         (["--precision", "INC", "--standard-errors", "INC"], "exclude each other"),
         (["--model-prior", "INC=0.2,INC=0.3"], "more than once"),
+        (["--label", "INK=Income"], "Did you mean 'INC'"),
+        (["--label", "INC"], "--label takes"),
+        (["--step", "INC=much"], "positive number"),
+        (["--step", "INC=1", "--step", "INC=2"], "more than once"),
+        (["--breaks", "1;2"], "5,10,20"),
+        (["--breaks", "1,nan"], "breaks"),
+        (["--suppressed", "9"], "1,9"),
+        (["--suppressed", "1,9"], "--family"),
+        (["--change", "c.csv"], "--period"),
         (["--model-prior", "INC=high"], "not term=probability"),
         (["--model-prior", "{INC: 0.2}"], "not valid JSON"),
     ],

@@ -197,7 +197,7 @@ def _sign(sign: str) -> str:
         plain = "".join(map(_sign, unicodedata.normalize("NFKC", sign).strip()))
         command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
         return f"{command}{{{plain}}}"
-    base, *marks = unicodedata.normalize("NFD", sign)
+    base, *marks = list(unicodedata.normalize("NFD", sign))
     if not marks or not base.isascii() or not set(marks) <= _ACCENTS.keys():
         return sign
     for accent in (_ACCENTS[mark] for mark in marks):

@@ -195,10 +195,10 @@ class Effects:
         )
 
     def comparable(self) -> list[tuple[str, Estimate]]:
-        """Slopes for one sd, and levels as they are. Those that are ruled out are left out."""
+        """Levels, and slopes for the user's step or else one sd. None that is ruled out."""
         lines = []
         for effect in self.all():
-            if effect.levels:
+            if effect.levels or effect.name in self.labels.steps:
                 lines.append(effect.line())
                 continue
             per = "average slope per sd" if effect.is_average else "per sd"

@@ -6,7 +6,7 @@ from ...analysis.selection import Selection, ranking_of
 from ...errors import count
 from ..printing import number
 from .effects import Effect, Effects, Estimate, along_curve, by_group
-from .labels import Labels, listed, period_text, some_listed, term_labels
+from .labels import Labels, listed, period_names, some_listed, term_labels
 from .periods import of_change, of_trend
 from .scales import RegionScale, chance, interval_texts
 from .subject import Subject
@@ -214,7 +214,7 @@ def _of_variation(subject: Subject) -> list[str]:
     parts = []
     if "lasting_share" in variation.index:
         parts.append(f"{share('lasting_share')} lasts through all the periods")
-    if "group_share" in variation.index:
+    if about.groups:
         name = subject.words.name(about.groups.name)
         parts.append(f"{share('group_share')} is shared by the regions of one {name}")
     if parts:
@@ -228,16 +228,14 @@ def _of_exceedance(subject: Subject) -> list[str]:
         return []
     chances = subject.latest_exceedance
     above = list(subject.labels[chances.index[chances >= _SURE]])
-    level = scale.threshold_text(fit, subject.threshold)
-    when = f" in {period_text(about.periods.labels[-1])}" if about.periods else ""
+    when = f", in {period_names(fit)[-1]}," if about.periods else ""
     where = "no region"
     if above:
         link = ", most surely" if len(above) > _MOST_REGIONS else ":"
         where = f"{count(len(above), 'region')}{link} {listed(above[:_MOST_REGIONS])}"
     return [
         subject.opening(
-            f"the probability that {scale.subject}{when} is above {level} reaches {_SURE} in "
-            f"{where}."
+            f"the probability that{when} {subject.estimates.above} reaches {_SURE} in {where}."
         )
     ]
 

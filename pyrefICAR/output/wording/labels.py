@@ -161,7 +161,10 @@ def _read_step(name: str, given: Any) -> GivenStep:
 
 
 def listed(items: Iterable[str]) -> str:
+    """As "a, b and c", with semicolons if an item has a comma, as "Lee County, GA" does."""
     *first, last = items
+    if first and any(", " in re.sub(r"\(.*\)", "", item) for item in [*first, last]):
+        return f"{'; '.join(first)}; and {last}"
     return f"{', '.join(first)} and {last}" if first else last
 
 
@@ -172,6 +175,12 @@ def some_listed(names: list[str], noun: str) -> str:
 
 def period_text(period: object) -> str:
     return texts(pd.Index([period], dtype=object))[0]
+
+
+def period_names(result: Result) -> list[str]:
+    """In order of time; empty without periods."""
+    periods = describe(result).periods
+    return [] if periods is None else texts(periods.labels)
 
 
 def is_factor(node: Node) -> bool:

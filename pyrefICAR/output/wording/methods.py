@@ -8,7 +8,7 @@ from ...analysis.selection import Selection
 from ...errors import count
 from ...version import __version__
 from ..printing import number
-from .labels import Labels, listed, period_text, some_listed, term_label
+from .labels import Labels, listed, period_names, some_listed, term_label
 from .scales import RegionScale
 from .subject import Subject
 
@@ -73,7 +73,7 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
     if about.suppressed and about.hidden.any():
         low, high = about.suppressed
         hidden = count(int(about.hidden.sum()), "suppressed count")
-        sentences.append(f"The likelihood has {hidden} as lying from {low:g} to {high:g}.")
+        sentences.append(f"The model takes {hidden} as lying between {low:g} and {high:g}.")
     if inputs.offsets:
         sentences.append(f"The offset is {words.name(' + '.join(inputs.offsets))}.")
     if _has_periods(result):
@@ -137,8 +137,7 @@ def _is_spatial(result: Selection | Fit) -> bool:
 
 
 def _has_periods(result: Selection | Fit) -> bool:
-    periods = describe(result).periods
-    return periods is not None and len(periods.labels) > 1
+    return len(period_names(result)) > 1
 
 
 def _graph(result: Selection | Fit) -> str:
@@ -154,10 +153,8 @@ def _likelihood(result: Selection | Fit, words: Labels) -> str:
 
 def _opening(result: Selection | Fit, words: Labels) -> str:
     extent = f"{result.n_regions:,} regions"
-    if _has_periods(result):
-        periods = describe(result).periods.labels
-        extent += f" over {len(periods):,} periods ({period_text(periods[0])} to "
-        extent += f"{period_text(periods[-1])})"
+    if len(periods := period_names(result)) > 1:
+        extent += f" over {len(periods):,} periods ({periods[0]} to {periods[-1]})"
     outcome = words.name(inputs_of(result).events)
     return f"We modelled {outcome} in {extent} {_likelihood(result, words)}"
 

@@ -11,8 +11,9 @@ from ...core.arrays import Floats
 from ...errors import count
 from ...files.ids import id_text
 from ..printing import Block, number
-from .labels import Labels, listed, period_text
-from .scales import EffectScale, RegionScale, aligned_texts, chance_cell, interval_texts
+from .estimates import Estimates
+from .labels import Labels, listed, period_names, period_text
+from .scales import EffectScale, aligned_texts, chance_cell, interval_texts
 from .subject import Subject
 
 _SURE = 0.95
@@ -23,8 +24,7 @@ def of_trend(subject: Subject) -> list[str]:
     """The observed overall value from the first period to the last, and the model's level."""
     if subject.change is None:
         return []
-    about, (name, unit, raw, levels) = describe(subject.fit), _trend(subject.fit, subject.words)
-    periods = list(map(period_text, about.periods.labels))
+    periods, (name, unit, raw, levels) = subject.estimates.periods, _trend(subject.estimates)
     _, low, high = interval_texts(raw[0], *sorted(raw[[0, -1]]))  # digits that tell them apart
     first, last = (low, high) if raw[0] <= raw[-1] else (high, low)
     text = f"The {name} went from {f'{first} {unit}'.strip()} in {periods[0]} to {last} in "
@@ -36,16 +36,18 @@ def of_trend(subject: Subject) -> list[str]:
     ]
     text += f", with {listed(turns)}." if turns else "."
     start, end = ("{} ({} to {})".format(*interval_texts(*levels[at])) for at in (0, -1))
-    held = ", with its covariates held at their means," if about.columns else ""
-    return [f"{text} A typical region{held} went from {start} to {end}."]
+    typical = "A typical region went"
+    if subject.estimates.about.columns:
+        typical = "With the covariates held at their means, a typical region went"
+    return [f"{text} {typical} from {start} to {end}."]
 
 
 def of_change(subject: Subject) -> list[str]:
     """Where it surely rose or fell from the first period to the last, and where most."""
     if subject.change is None:
         return []
-    change, labels = subject.change.dropna(subset="mean"), describe(subject.fit).periods.labels
-    span = f"from {period_text(labels[0])} to {period_text(labels[-1])}"
+    change, labels = subject.change.dropna(subset="mean"), period_names(subject.fit)
+    span = f"from {labels[0]} to {labels[-1]}"
     if change.empty:
         return [f"No region has a row in both periods, so its change {span} is not given."]
     scale = EffectScale.of(subject.result, subject.words)
@@ -53,8 +55,9 @@ def of_change(subject: Subject) -> list[str]:
     fell = change[change["positive"] <= 1 - _SURE].sort_values("mean")
     rises, falls = (f"{len(moved):,}" if len(moved) else "none" for moved in (rose, fell))
     text = subject.opening(
-        f"{subject.scale.subject} rose {span} in {rises} of {count(len(change), 'region')}, and "
-        f"fell in {falls}, each with probability {_SURE} or more."
+        f"{subject.estimates.scale.subject} rose {span} in {rises} of "
+        f"{count(len(change), 'region')}, and fell in {falls}, each with probability {_SURE} "
+        "or more."
     )
     for verb, moved in (("rose", rose), ("fell", fell)):
         if len(moved):
@@ -67,13 +70,13 @@ def of_change(subject: Subject) -> list[str]:
 
 def period_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
     """Each period's observed value and level, for the terminal."""
-    about = describe(fit)
-    if about.periods is None or len(about.periods.labels) < 2:
+    estimates = Estimates(fit, words)
+    if len(estimates.periods) < 2:
         return []
-    name, unit, raw, levels = _trend(fit, words, level)
+    about, (name, unit, raw, levels) = estimates.about, _trend(estimates, level)
     cells = aligned_texts(np.vstack([levels, np.repeat(raw, 3).reshape(-1, 3)]))
     rows = [[own[0], *fitted] for fitted, own in zip(cells, cells[len(raw) :], strict=False)]
-    index = pd.Index(map(period_text, about.periods.labels), name=words.name(about.periods.name))
+    index = pd.Index(estimates.periods, name=estimates.period_name)
     held = " with the covariates at their means" if about.columns else ""
     return [
         f"By period{unit and f', in {unit}'}: the {name}, and a typical region's level{held}, with "
@@ -104,7 +107,7 @@ def group_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
         return []
     groups, name = fit.groups_at(level), words.name(about.groups.name)
     heading = f"The effects of {name}"
-    if groups.index.nlevels > 1:
+    if about.periods and groups.index.nlevels > 1:
         groups = groups.xs(about.periods.labels[-1], level=1)  # type: ignore[assignment]
         heading += f" in {period_text(about.periods.labels[-1])}"
     heading += f", against a typical group, with {100 * level:g}% intervals"
@@ -123,19 +126,20 @@ class _Trend(NamedTuple):
     levels: Floats  # (periods, 3), with their limits
 
 
-def _trend(fit: Fit, words: Labels, level: float = 0.95) -> _Trend:
-    about, scale = describe(fit), RegionScale.of(fit, words)
-    observed = np.asarray(inputs_of(fit).by_period)
-    levels = fit.periods_at(level)[["level", "lower", "upper"]].to_numpy()
+def _trend(estimates: Estimates, level: float = 0.95) -> _Trend:
+    fit, about, scale = estimates.fit, estimates.about, estimates.scale
+    levels = fit.periods_at(level, "original" if estimates.back else "response")
     name = f"overall {scale.noun}" if scale.events else f"mean of {scale.noun}"
-    if (log := about.logarithm) and not log.added:
-        name = f"geometric mean of {words.name(log.of)}"
-        observed, levels = log.base**observed, log.base**levels
-    cautions = ["hidden counts at the middle of their range"] * bool(about.hidden.any())
-    if len(inputs_of(fit).design) < fit.n_regions * len(observed):
+    cautions = ["hidden counts at their estimates"] * bool(about.hidden.any())
+    if about.logarithm and not about.logarithm.added:
+        name = f"geometric {name}"
+    elif estimates.back:
+        name += f", taken on the scale of {scale.link},"
+    if len(inputs_of(fit).design) < fit.n_regions * len(levels):
         cautions.append("the regions with data in that period")
     name += f" (counting {listed(cautions)})" if cautions else ""
-    return _Trend(f"observed {name}", scale.unit, scale.per * observed, scale.per * levels)
+    limits = scale.per * levels[["level", "lower", "upper"]].to_numpy()
+    return _Trend(f"observed {name}", scale.unit, estimates.trend["overall"].to_numpy(), limits)
 
 
 def _sizes(table: pd.DataFrame, estimate: str, scale: EffectScale) -> pd.DataFrame:

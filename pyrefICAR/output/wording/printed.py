@@ -23,7 +23,7 @@ from .tables import (
     effect_blocks,
     exceedance_blocks,
     inclusion_table,
-    ranked_models,
+    models_table,
     sensitivity_blocks,
 )
 
@@ -57,7 +57,9 @@ def command_blocks(subject: Subject, interval: str = "central") -> list[Block]:
     else:
         blocks = selection_blocks(result, words) + coefficient_blocks(result)
         blocks += sensitivity_blocks(result) + best_model_blocks(subject)
-    return blocks + (exceedance_blocks(subject) if subject.threshold is not None else [])
+    if subject.threshold is not None:
+        blocks += exceedance_blocks(subject, in_units=words.per is not None)
+    return blocks
 
 
 def best_model_blocks(subject: Subject) -> list[Block]:
@@ -144,7 +146,7 @@ def selection_blocks(selection: Selection, words: Labels) -> list[Block]:
     blocks: list[Block] = [_heading(selection, ranking)]
     if len(selection.inclusion):
         blocks.append(inclusion_table(selection))
-    best, shared = ranked_models(selection, _SHOWN_MODELS)
+    best, shared = models_table(selection, _SHOWN_MODELS)
     blocks += [best, *filter(None, [shared]), _footer(selection, ranking)]
     blocks += effect_blocks(Effects(selection, labels=words))
     return [*blocks, *_check_blocks(selection.checks, "The best model")]

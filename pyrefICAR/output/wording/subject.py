@@ -10,9 +10,11 @@ import pandas as pd
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe
 from ...analysis.selection import Selection
+from ...errors import NumericalError, notify
 from .effects import Effects
-from .labels import Labels
-from .regions import exceedance_of, fit_to_map
+from .estimates import Estimates
+from .labels import Labels, period_names
+from .regions import fit_to_map
 from .scales import RegionScale
 
 # Candidates. Each other setting lists the models again, which is slower outside the paper's model.
@@ -41,6 +43,10 @@ class Subject:
     @cached_property
     def scale(self) -> RegionScale:
         return RegionScale.of(self.result, self.words)
+
+    @cached_property
+    def estimates(self) -> Estimates:
+        return Estimates(self.fit, self.words, self.threshold)
 
     def opening(self, text: str) -> str:
         """As the start of a sentence on single regions, which says whose model it is."""
@@ -72,8 +78,12 @@ class Subject:
         fractions = None
         if is_latent and selection.n_regions > _LARGE_MAP and selection.b < 0.05:
             fractions = [selection.b * times for times in (1, 3, 10)]
-        by_prior = selection.sensitivity(model_prior=True) if len(selection.inclusion) else None
-        return selection.sensitivity(fractions), by_prior
+        try:
+            by_prior = selection.sensitivity(model_prior=True) if len(selection.inclusion) else None
+            return selection.sensitivity(fractions), by_prior
+        except NumericalError:
+            notify("Some other priors could not be weighed accurately, so none is shown.")
+            return None
 
     @cached_property
     def variation(self) -> pd.DataFrame | None:
@@ -84,15 +94,12 @@ class Subject:
     @cached_property
     def change(self) -> pd.DataFrame | None:
         """By region, from the first period to the last. None unless there are several."""
-        periods = describe(self.result).periods
-        if periods is None or len(periods.labels) < 2:
-            return None
-        return self.fit.change(level=self.level)
+        return self.fit.change(level=self.level) if len(period_names(self.result)) > 1 else None
 
     @cached_property
     def exceedance(self) -> pd.Series:
         """The surest regions first, and among those that are as good as certain, the highest."""
-        chances = exceedance_of(self.fit, self.threshold)
+        chances = self.estimates.exceedance
         keys = self.fit.regions["fitted"], chances.round(4)
         return chances.iloc[np.lexsort(-np.array(keys))].dropna()
 

@@ -37,7 +37,7 @@ def inclusion_table(selection: Selection) -> pd.DataFrame:
     return table
 
 
-def ranked_models(
+def models_table(
     selection: Selection, rows: int, labels: Mapping[str, str] | None = None, least: float = 0
 ) -> tuple[pd.DataFrame, str]:
     """The best models and, if they share many terms, a sentence that lists those once.
@@ -64,7 +64,7 @@ def ranked_models(
 
 def best_models(selection: Selection, words: Labels) -> tuple[pd.DataFrame, str]:
     """For a reader: labelled, and without the models that have next to no probability."""
-    return ranked_models(selection, _MOST_MODELS, term_labels(selection, words), _LEAST_MODEL)
+    return models_table(selection, _MOST_MODELS, term_labels(selection, words), _LEAST_MODEL)
 
 
 def coefficient_blocks(selection: Selection) -> list[Block]:
@@ -142,20 +142,3 @@ def exceedance_blocks(subject: Subject, in_units: bool = False) -> list[Block]:
     table["probability above"] = [probability_cell(fit, value) for value in chances]
     table.index = pd.Index(subject.labels[chances.index], name="region")
     return [subject.opening(f"{heading}, with {100 * subject.level:g}% intervals:"), table]
-
-
-def models_table(best: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Rows of `models` as text and, if they share many terms, a sentence that lists those once."""
-    listed = list(best["terms"])
-    common = [term for term in listed[0] if all(term in terms for terms in listed)]
-    shared = ""
-    if len(common) > _SPELLED_OUT:
-        shared = f"The shared terms are {', '.join(common)}."
-        listed = [("(shared)", *(t for t in terms if t not in common)) for terms in listed]
-    table = {
-        "probability": best["probability"].map(probability),
-        "Bayes factor": best["bayes_factor"].map(number),
-        "spatial": np.where(best["spatial"], "yes", "no"),
-        "terms": [" + ".join(terms) or "(none)" for terms in listed],
-    }
-    return pd.DataFrame(table).set_axis(pd.RangeIndex(1, len(best) + 1, name="model")), shared

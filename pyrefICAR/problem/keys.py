@@ -64,7 +64,10 @@ def has_column(table: pd.DataFrame, name: str) -> bool:
 
 def codes_of(values: Any) -> Ints:
     """Number the distinct values from 0 as they first appear. 1, 1.0 and '1' are one value."""
-    codes, distinct = pd.factorize(as_index(values), use_na_sentinel=False)
+    values = as_index(values)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu":
+        return pd.factorize(values.to_numpy())[0]
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
     return pd.factorize(id_keys(distinct))[0][codes]
 
 
@@ -77,7 +80,9 @@ def crossed(first: Ints, *others: Ints) -> Ints:
 
 def first_rows(codes: Ints) -> Ints:
     """The row in which each code first appears, in the order of the codes."""
-    return np.unique(codes, return_index=True)[1]
+    first = np.full(codes.max(initial=-1) + 1, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    return first[first < len(codes)]
 
 
 def differs_within(cells: pd.Series, codes: Ints) -> np.ndarray:

@@ -147,13 +147,12 @@ def check_unmatched(
     regions: Ints,
     without_row: Ints,
     graph: GraphParts,
-    noun: str,
     intersect: bool,
     keeps_absent: bool,
 ) -> None:
     """Refuse ids that the graph lacks and regions `without_row`, or say what becomes of them.
 
-    `regions` are the positions of the distinct `ids`, and `noun` is what a message calls one.
+    `regions` are the positions of the distinct `ids`, or -1.
     """
     what, rows, absent = source_of(ids), ids[regions < 0], graph.ids[without_row]
     if not (len(rows) or len(absent)):
@@ -166,9 +165,13 @@ def check_unmatched(
             f"ids=...).{offer}"
         )
     sides = "; ".join(
-        f"{count(len(extra), word)} {where} ({some(extra)})"
-        for extra, word, where in (
-            (rows, noun, "of the table with no region in the graph"),
+        f"{count(len(extra), noun)} {where} ({some(extra)})"
+        for extra, noun, where in (
+            (
+                rows,
+                "row" if len(ids) == len(table) else "id",
+                "of the table with no region in the graph",
+            ),
             (absent, "region", "of the graph with no row in the table"),
         )
         if len(extra)

@@ -82,8 +82,8 @@ class Merged:
 
     def partnered(
         self, wanted: Bools, known: pd.Index | None, intersect: bool, absent: bool
-    ) -> tuple[Bools, int]:
-        """Which of the `wanted` rows stay, and how many lack a partner that they should have.
+    ) -> tuple[Bools, Bools]:
+        """Which of the `wanted` rows stay, and which lack a partner that they should have.
 
         A table may well cover more periods than another, or more regions than the graph's
         `known` ones. Any other row with no partner is refused, unless `absent` keeps it or
@@ -98,10 +98,14 @@ class Merged:
                 f"table: {self._lacking(beyond)}."
             )
         if (alone := alone & ~beyond).any():
-            if absent:
-                notify(f"Kept with empty cells: {self._lacking(alone)}.")
-            elif intersect:
+            if intersect:
                 notify(f"Only the rows in every table are used. Left out: {self._lacking(alone)}.")
+            elif absent:
+                notify(
+                    f"Kept with empty cells: {self._lacking(alone)}. If that leaves a covariate "
+                    "empty, add intersect=True (--intersect): the rows then go, and their regions "
+                    "stay in the graph."
+                )
             else:
                 raise InputError(
                     f"The tables' rows differ: {self._lacking(alone)}. Correct any id that is "
@@ -109,9 +113,9 @@ class Merged:
                     "unobserved. Or keep only the rows that are in every table with intersect=True "
                     f"(--intersect). {LEFT_OUT_OF_COUNTS}"
                 )
-        if not (kept := wanted & ~beyond & (~alone | absent)).any():
+        if not (kept := wanted & ~beyond & (~alone | (absent and not intersect))).any():
             raise InputError(f"The tables have no row in common: {self._lacking(wanted)}.")
-        return kept, int(alone.sum())
+        return kept, alone
 
     def _lacking(self, rows: Bools) -> str:
         return "; ".join(

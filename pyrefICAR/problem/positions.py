@@ -64,11 +64,13 @@ def check_one_order(ids: pd.Index, codes: np.ndarray) -> None:
     lacks the first period would otherwise move to the end, and all those after it up.
     """
     runs = codes[np.append(True, np.diff(codes) != 0)]
-    if not (ids.is_monotonic_increasing or np.array_equal(runs, np.arange(len(runs)) % len(ids))):
+    in_turn = len(runs) >= len(ids) and np.array_equal(runs, np.arange(len(runs)) % len(ids))
+    if not (in_turn or ids.is_monotonic_increasing):
         raise InputError(
             "The graph's regions are matched to the table's by their order, but the rows do not "
-            "keep to one order of the regions. Sort the table by region, in the graph's order, or "
-            "make the graph again with real ids."
+            "give one order of all the regions. Sort the table by region, in the graph's order, "
+            "and of several tables put one with every region first; or make the graph again with "
+            "real ids."
         )
 
 

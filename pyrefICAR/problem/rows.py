@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..core.arrays import Bools, Ints
 from ..errors import InputError, collect_notices, count, notify, some, spelled
 from ..files.access import PathLike
 from ..files.columns import GAPS, column, column_names
-from ..files.ids import as_index, id_index, id_keys
+from ..files.ids import as_index, id_index, id_texts
 from ..files.maps import geometry_name
 from ..files.tables import read_table
 from ..files.writing import unguard
@@ -46,6 +47,11 @@ class Rows:
     def __len__(self) -> int:
         return len(self.table)
 
+    @cached_property
+    def codes(self) -> Ints:
+        """The rows' regions, numbered from 0 as they first appear."""
+        return codes_of(self.ids)
+
     def take(self, rows: Ints | Bools) -> "Rows":
         """These rows, by a mask or by increasing positions."""
         if len(positions := self.positions[rows]) == len(self):
@@ -54,7 +60,7 @@ class Rows:
 
     def index(self, periods: Periods | None) -> pd.Index:
         """The ids, or with periods (id, period). A region has one spelling in all its rows."""
-        codes = codes_of(self.ids)
+        codes = self.codes
         ids = self.ids[first_rows(codes)[codes]] if codes.max() + 1 < len(self) else self.ids
         if periods is None:
             return ids
@@ -62,9 +68,10 @@ class Rows:
 
     def check_ids(self) -> None:
         """Refuse rows with no id."""
-        keys = id_keys(self.ids)
+        if self.ids.dtype.kind in "iu" and not self.ids.hasnans:
+            return
         check_filled(
-            np.asarray(keys == "") if keys.dtype == object else np.zeros(len(self), bool),
+            (np.array(id_texts(self.ids[first_rows(self.codes)]), object) == "")[self.codes],
             self.positions,
             source_of(self.ids),
             "Give each row its region's id, or leave those rows out with intersect=True "
@@ -73,7 +80,7 @@ class Rows:
 
     def checked_periods(self, keys: Keys) -> Periods | None:
         """The rows' periods, once it is sure that each has all its keys, and no two the same."""
-        periods, codes = None, [codes_of(self.ids)]
+        periods, codes = None, [self.codes]
         if keys.period is not None:
             cells = period_column(self.table, keys.period)
             periods = read_periods(cells, keys.period, self.positions)
@@ -90,7 +97,7 @@ class Rows:
         """One row for a region that is stored as several polygons, in each period and stratum."""
         table = self.table
         within = (column(table, name) for name in keys.within if has_column(table, name))
-        codes = crossed(codes_of(self.ids), *map(codes_of, within))
+        codes = crossed(self.codes, *map(codes_of, within))
         if codes.max() + 1 == len(self):
             return self
         # One polygon with two sets of values is two rows, of a period or stratum not yet named.

@@ -80,6 +80,8 @@ def unwrapped(ids: pd.Index, known: pd.Index) -> pd.Index:
 
     The match must be one to one, and a notice says that it was made.
     """
+    if ids.equals(known):
+        return ids
     codes = codes_of(ids)
     distinct = ids[first_rows(codes)]
     enough = min(len(distinct), len(known)) / 2

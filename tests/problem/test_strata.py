@@ -109,3 +109,22 @@ def test_a_stratum_with_no_row_gets_a_notice():
     with pytest.warns(icar.Notice, match=r"no row in 1 region \(r1\).*suppressed"):
         found = expected(DATA.drop(index=7))
     assert_allclose(found["expected"], expected(changed([7], people=0, deaths=0))["expected"])
+
+
+def fitted(formula, data=DATA, **options):
+    given = {"id": "code", "family": "poisson", "exposure": "people", "strata": STRATA}
+    return icar.fit(formula, data, GRAPH, **given | options)
+
+
+def test_a_fit_with_strata_is_that_of_the_pooled_table():
+    by_hand = fitted("deaths ~ x", expected(), exposure="expected", strata=None).summary()
+    dashes = DATA.assign(deaths=DATA["deaths"].astype(object).replace(0, "-"))
+    assert (dashes["deaths"] == "-").any()
+    assert_allclose(fitted("deaths ~ .", dashes, suppressed=(0, 0)).summary(), by_hand)
+
+
+def test_a_fit_refuses_what_strata_cannot_pool():
+    with refused("'z' varies among the strata of 1 region: r1"):
+        fitted("deaths ~ z", DATA.assign(z=DATA["x"].mask(DATA.index == 7, 0)))
+    with refused("standard=rates"):
+        fitted("deaths ~ x", changed([7], deaths="Suppressed"), suppressed=(1, 9))

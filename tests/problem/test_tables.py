@@ -172,3 +172,29 @@ def test_regions_with_no_row_come_last_in_the_tables_spelling():
     assert "(03005, 03015)" in notices
     with refused("1 row of the table", "(99)"):
         joined(data.replace({"fips": {3001: 99}}), absent="missing")
+
+
+def test_rows_with_no_partner_can_go_while_their_regions_stay():
+    tables = [DATA[["fips", "y", "x"]].drop(index=7), DATA[["fips", "state"]]]
+    found, _ = joined(tables, absent="missing", intersect=True)
+    assert (len(found.table), found.graph.n_links, found.n_dropped) == (19, 31, 1)
+
+
+def test_a_match_by_position_takes_its_order_from_a_whole_first_table():
+    data, bare = DATA.assign(fips=IDS[::-1]), icar.Graph(GRAPH.adjacency)
+    tables = [data[["fips", "y"]].drop(index=7), data[["fips", "x"]]]
+    with refused("one with every region first"):
+        joined(tables, bare, match="position", absent="missing")
+    found, _ = joined(tables[::-1], bare, match="position", absent="missing")
+    assert links(found.graph) == links(named(IDS[::-1]))
+
+
+def test_the_options_give_the_fit_of_the_table_made_by_hand():
+    def summary(data, graph=GRAPH, **options):
+        return icar.fit("y ~ x", data, graph, id="fips", **options).summary()
+
+    emptied = summary(DATA.assign(y=DATA["y"].mask(DATA.index == 7)))
+    tables = [DATA[["fips", "y"]].drop(index=7), DATA[["fips", "x"]][::-1]]
+    assert_allclose(summary(DATA.drop(index=7), absent="missing"), emptied, rtol=1e-6)
+    assert_allclose(summary(tables, absent="missing"), emptied, rtol=1e-6)
+    assert_allclose(summary(DATA, subset="state == 3"), summary(DATA[:10], GRAPH.subset(IDS[:10])))

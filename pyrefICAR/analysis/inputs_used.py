@@ -29,7 +29,6 @@ class Inputs:
     size: str | None  # the name of the exposure, trials, errors or precision
     overall: float  # all the events over all the exposure or trials, or else the mean response
     by_period: Floats | None  # the same within each period
-    weights: Floats  # by row, in those averages
     terms: list[Term]
     offsets: tuple[str, ...]  # those that are part of eta, unlike an exposure
     # These are for the observed rows alone.
@@ -64,6 +63,6 @@ class Inputs:
         if layout.periods is not None:
             places = range(len(layout.periods.labels))
             by_period = np.array([response.overall(layout.period == t) for t in places])
-        averages = response.overall(), by_period, response.weights()
+        averages = response.overall(), by_period
         matrix = design.matrix[seen]
         return cls(table, events, size, *averages, terms, offsets, matrix, numbers, levels)

@@ -268,9 +268,6 @@ class Description:
     suppressed: tuple[int, int] | None  # the range of those counts
     variable_labels: dict[str, str]  # by column, from a Stata or SPSS file
     back: Transformation | None  # what scale="original" undoes
-    kind: str
-    sampling: str
-    ratio: str | None
     logarithm: Logarithm | None
     references: dict[str, str]  # the level that each factor's coefficients are against
 
@@ -310,9 +307,6 @@ def describe(result: Result) -> Description:
         response.transformation
         if response.transformation and response.transformation.steps
         else None,
-        response.kind,
-        response.words.sampling,
-        response.words.ratio,
         response.logarithm,
         design.references(),
     )

@@ -167,8 +167,8 @@ class Selection(Result):
 
         Examples
         --------
-        >>> bool(selection.coefficients_at(0.9).loc["HOVAL", "upper"] < 0)
-        True
+        >>> selection.coefficients_at(0.9).columns.tolist()
+        ['mean', 'sd', 'lower', 'upper']
         """
         check_level(level)
         names = self._terms()

@@ -160,9 +160,6 @@ class Counts(Response):
         """With each value taken for an exact count."""
         raise NotImplementedError
 
-    def weights(self) -> Floats:
-        return self.sizes()
-
     def overall(self, among: Bools | bool = True) -> float:
         seen = self.observed & among
         return float(self.values[seen].sum() / self.sizes()[seen].sum())

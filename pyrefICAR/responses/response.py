@@ -244,14 +244,11 @@ class Response:
         """To the scale of `Fit.regions`."""
         return self.likelihood().value(eta) if self.has_likelihood else eta
 
-    def weights(self) -> Floats:
-        """Of the rows, in `overall`."""
-        return np.ones(len(self.values)) if (precision := self.precision()) is None else precision
-
     def overall(self, among: Bools | bool = True) -> float:
         """The value of all the rows together, or of some, on the scale of `Fit.regions`."""
-        seen = self.observed & among
-        return float(np.average(self.values[seen], weights=self.weights()[seen]))
+        seen, weights = self.observed & among, self.precision()
+        weights = None if weights is None else weights[seen]
+        return float(np.average(self.values[seen], weights=weights))
 
     def readable(self, differences: Floats) -> tuple[str, Floats] | None:
         """Differences in eta as people read them, and that scale's name. None if they are so."""

@@ -154,7 +154,7 @@ def _hidden_cells(marks: Marks, bounds: tuple[int, int]) -> Bools:
             empty = rows[marks.empty]
             notify(
                 f"'{marks.name}' is empty in {count_rows(empty)} ({some(empty)}). Those are taken "
-                f"{taken}."
+                f"{taken}. Where a count is simply missing, write 'Not available'."
             )
         else:
             notify(f"'{marks.name}' has no marked or empty cell, so suppressed= changes nothing.")

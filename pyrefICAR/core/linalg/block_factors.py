@@ -1,0 +1,294 @@
+"""Factors of a sparse symmetric matrix whose entries are T-by-T blocks, for a batch at once.
+
+The matrix is fixed (x) I, plus a block on each unknown's diagonal, plus a block on each of some
+links. It is factorised front by front (Duff and Reid 1983). A few unknowns may be marked
+negative: their pivots are negative definite, which lets a sparse matrix carry a dense term u u'.
+
+Arrays over the unknowns are (batch, unknowns, T, columns).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.lapack import dtrtri
+
+from .. import memory
+from ..arrays import Bools, Floats, Ints
+from .elimination_tree import find_fronts
+
+_FIRST_WIDTH = 12  # numbers that are joined before the fronts' costs are known
+_WIDEST_LEAF = 192  # of a triangle that LAPACK inverts, during which other threads must wait
+
+
+@dataclass(frozen=True)
+class _Front:
+    """Some unknowns that are eliminated together, and the later ones that they touch.
+
+    Unknowns are numbered by slot, in the order of elimination. A front's own come first in its
+    dense matrix, then its rest.
+    """
+
+    own: slice  # of slots
+    rest: Ints  # slots
+    parent: int
+    in_parent: Ints  # where its rest lies in the parent's matrix
+    signs: Floats | None  # of its pivots, if any is negative
+    fixed: tuple[Ints, Floats]  # places in its flattened matrix, and their values
+    links: Ints  # those whose earlier end is its own
+    ends: Ints  # (2, links): where their first and second ends lie in its matrix
+
+    @property
+    def n_own(self) -> int:
+        return self.own.stop - self.own.start
+
+    @property
+    def width(self) -> int:
+        return self.n_own + len(self.rest)
+
+
+class BlockFronts:
+    """The plan of the elimination, which depends on the pattern alone.
+
+    Parameters
+    ----------
+    fixed : (unknowns, unknowns)
+        Symmetric. Each entry multiplies an identity block.
+    links : (2, links)
+        The pairs of unknowns that have a block of their own. No pair is given twice.
+    order : (unknowns,)
+        An order of elimination that limits fill.
+    negative : (unknowns,)
+        Where the pivot is negative definite.
+    block
+        T.
+    """
+
+    def __init__(
+        self, fixed: sparse.coo_array, links: Ints, order: Ints, negative: Bools, block: int
+    ) -> None:
+        memory.keep_workspace()
+        n, rank = len(order), np.argsort(order)
+        row, column = rank[np.hstack([[fixed.row, fixed.col], links, links[::-1]])]
+        cost = partial(_cost, block)
+        front_of, parent, pairs = find_fronts(row, column, n, cost, max(_FIRST_WIDTH // block, 1))
+        by_front = np.argsort(front_of, kind="stable")
+        self.block, self.n_links = block, links.shape[1]
+        self.unknown: Ints = order[by_front]  # in each slot
+        self.slot: Ints = np.argsort(self.unknown)
+        front_at, starts = front_of[by_front], np.append(0, np.cumsum(np.bincount(front_of)))
+        keys = np.sort(pairs // n * n + np.argsort(by_front)[pairs % n])
+        rests = np.split(keys % n, np.searchsorted(keys, np.arange(1, len(parent)) * n))
+        members = [np.r_[starts[j] : starts[j + 1], rest] for j, rest in enumerate(rests)]
+
+        def by_holder(ends: Ints) -> list[Ints]:
+            holder = front_at[ends.min(axis=0)]
+            cuts = np.cumsum(np.bincount(holder, minlength=len(parent)))[:-1]
+            return np.split(np.argsort(holder, kind="stable"), cuts)
+
+        entries, links = self.slot[[fixed.row, fixed.col]], self.slot[links]
+        within, self.fronts = np.arange(block), []
+        for j, (own_entries, own_links) in enumerate(
+            zip(by_holder(entries), by_holder(links), strict=True)
+        ):
+            own, size = slice(int(starts[j]), int(starts[j + 1])), len(members[j]) * block
+            a, b = np.searchsorted(members[j], entries[:, own_entries])[:, :, None] * block + within
+            signs = np.repeat(np.where(negative[self.unknown[own]], -1.0, 1.0), block)
+            self.fronts.append(
+                _Front(
+                    own,
+                    rests[j],
+                    int(parent[j]),
+                    np.searchsorted(members[parent[j]], rests[j]),
+                    signs if signs.min() < 0 else None,
+                    ((a * size + b).ravel(), np.repeat(fixed.data[own_entries], block)),
+                    own_links,
+                    np.searchsorted(members[j], links[:, own_links]),
+                )
+            )
+        self.seconds = sum(cost(front.n_own, len(front.rest)) for front in self.fronts) / 1e9
+        self.widest = max(front.width for front in self.fronts) * block
+        self.n_numbers = sum(front.n_own * front.width for front in self.fronts) * block**2
+
+
+def _cost(block: int, own: int, rest: int) -> float:
+    """Roughly the nanoseconds that a front takes: calls, moving numbers, and arithmetic."""
+    own, rest = own * block, rest * block
+    moving = 4 * rest**2 + 3 * own * rest + 12 * own**2
+    return 15_000 + moving + 0.07 * own**3 + 0.04 * own * rest * (2 * own + rest)
+
+
+class BlockFactors:
+    """A front [[D, E], [E', F]] with D^-1 = U' S U leaves U, Y = U E, and F - Y'S Y for its parent.
+
+    S holds the pivots' signs.
+
+    Parameters
+    ----------
+    diagonal : (batch, unknowns, T, T)
+    linked : (batch, links, T, T)
+        The block at each link's (first, second) end.
+    columns : (batch, unknowns, T, columns)
+        B, for M the whole matrix.
+    keep
+        Whether to keep the factors, which `solve` and `inverse_blocks` need.
+
+    Attributes
+    ----------
+    log_determinant : (batch,)
+        log |det M|.
+    quadratic : (batch, columns, columns)
+        B' M^-1 B.
+    """
+
+    def __init__(
+        self, plan: BlockFronts, diagonal: Floats, linked: Floats, columns: Floats, keep: bool
+    ) -> None:
+        self._plan, self._factors = plan, []
+        self.log_determinant: Floats = np.zeros(len(diagonal))
+        self._halfway = halfway = columns.take(plan.unknown, axis=1)
+        signed = np.empty(halfway.shape)
+        for front, root, edge in self._eliminate(diagonal, linked):
+            self.log_determinant -= 2 * np.log(root.diagonal(axis1=1, axis2=2)).sum(axis=1)
+            _forward(front, root, edge, halfway, signed)
+            if keep:
+                self._factors.append((front, root, edge))
+        self.quadratic: Floats = _flat(halfway).swapaxes(1, 2) @ _flat(signed)
+
+    def solve(self, columns: Floats | None = None) -> Floats:
+        """M^-1 times the columns, which by default are those that came with the matrix."""
+        if columns is None:
+            x = self._halfway.copy()
+        else:
+            x = columns.take(self._plan.unknown, axis=1)
+            for front, root, edge in self._factors:
+                _forward(front, root, edge, x, None)
+        for front, root, edge in reversed(self._factors):
+            own = _flat(x[:, front.own])
+            if len(front.rest):
+                own -= edge @ _flat(x.take(front.rest, axis=1))
+            own[:] = root.swapaxes(1, 2) @ _signed(front, own)
+        return x.take(self._plan.slot, axis=1)
+
+    def inverse_blocks(self) -> tuple[Floats, Floats]:
+        """The blocks of M^-1 on the diagonal and on the links, shaped as those of M.
+
+        This is Takahashi's recurrence. With Z the inverse on a front's rest and G = D^-1 E, the
+        inverse on its own unknowns is D^-1 + G Z G', and between the two it is -G Z.
+        """
+        plan, size, block = self._plan, len(self.log_determinant), self._plan.block
+        diagonal = np.empty((size, len(plan.slot), block, block))
+        linked = np.empty((size, plan.n_links, block, block))
+        first_child = {front.parent: j for j, front in reversed(list(enumerate(plan.fronts)))}
+        inverses: dict[int, Floats] = {}
+        for j, (front, root, edge) in reversed(list(enumerate(self._factors))):
+            own, back = root.shape[1], _signed(front, root).swapaxes(1, 2)
+            corner, cross = back @ root, edge
+            if len(front.rest):
+                later = _gather(inverses[front.parent], front.in_parent, block)[1]
+                if first_child[front.parent] == j:
+                    del inverses[front.parent]
+                gain = -(back @ edge)
+                cross = gain @ later
+                corner += cross @ gain.swapaxes(1, 2)
+            blocks = corner.reshape(size, front.n_own, block, front.n_own, block)
+            diagonal[:, front.own] = np.einsum("bisit->bist", blocks)
+            if j in first_child or len(front.links):
+                inverse = np.empty((size, front.width * block, front.width * block))
+                inverse[:, :own, :own] = corner
+                if len(front.rest):
+                    inverse[:, :own, own:], inverse[:, own:, :own] = cross, cross.swapaxes(1, 2)
+                    inverse[:, own:, own:] = later
+                blocks = inverse.reshape(size, front.width, block, front.width, block)
+                linked[:, front.links] = blocks[:, front.ends[0], :, front.ends[1]].swapaxes(0, 1)
+                if j in first_child:
+                    inverses[j] = inverse
+        return diagonal.take(plan.slot, axis=1), linked
+
+    def _eliminate(
+        self, diagonal: Floats, linked: Floats
+    ) -> Iterator[tuple[_Front, Floats, Floats]]:
+        """Each front, with its U and Y."""
+        plan, size, block = self._plan, len(diagonal), self._plan.block
+        waiting: dict[int, Floats] = {}
+
+        def assembled(front: _Front) -> Floats:
+            matrix = np.zeros((size, front.width * block, front.width * block))
+            matrix.reshape(size, -1)[:, front.fixed[0]] = front.fixed[1]
+            blocks = matrix.reshape(size, front.width, block, front.width, block)
+            own = np.einsum("bisit->bist", blocks)[:, : front.n_own]
+            own += diagonal.take(plan.unknown[front.own], axis=1)
+            if len(front.links):
+                (first, second), values = front.ends, linked[:, front.links].swapaxes(0, 1)
+                blocks[:, first, :, second] = values
+                blocks[:, second, :, first] = values.swapaxes(2, 3)
+            return matrix
+
+        for j, front in enumerate(plan.fronts):
+            matrix, own = waiting.pop(j) if j in waiting else assembled(front), front.n_own * block
+            root = _inverse_root(matrix[:, :own, :own], front.signs)
+            edge = root @ matrix[:, :own, own:]
+            if len(front.rest):
+                if front.parent not in waiting:
+                    waiting[front.parent] = assembled(plan.fronts[front.parent])
+                places, values = _gather(waiting[front.parent], front.in_parent, block)
+                values += matrix[:, own:, own:]
+                values -= edge.swapaxes(1, 2) @ _signed(front, edge)
+                _runs(waiting[front.parent], block).put(places, _runs(values, block))
+            yield front, root, edge
+
+
+def _forward(front: _Front, root: Floats, edge: Floats, x: Floats, signed: Floats | None) -> None:
+    """One front's step of forward substitution, in place. `signed` gets S times its result."""
+    own = _flat(x[:, front.own])
+    own[:] = root @ own
+    with_signs = _signed(front, own)
+    if signed is not None:
+        _flat(signed[:, front.own])[:] = with_signs
+    if len(front.rest):
+        x[:, front.rest] -= (edge.swapaxes(1, 2) @ with_signs).reshape(len(x), -1, *x.shape[2:])
+
+
+def _flat(x: Floats) -> Floats:
+    """A view of (batch, unknowns, T, columns) as (batch, numbers, columns)."""
+    return x.reshape(len(x), -1, x.shape[3])
+
+
+def _signed(front: _Front, rows: Floats) -> Floats:
+    return rows if front.signs is None else front.signs[:, None] * rows
+
+
+def _runs(matrices: Floats, block: int) -> np.ndarray:
+    """A flat view in which each row of a block is one item, so that it is moved in one step."""
+    return matrices.reshape(-1).view(np.dtype((np.void, 8 * block)))
+
+
+def _gather(matrices: Floats, unknowns: Ints, block: int) -> tuple[Ints, Floats]:
+    """The rows and columns of some unknowns: their places among the `_runs`, and a copy."""
+    size, width = len(matrices), matrices.shape[1] // block
+    starts = (np.arange(size)[:, None] * width + unknowns)[:, :, None] * block + np.arange(block)
+    places = (starts.reshape(-1, 1) * width + unknowns).ravel()
+    values = _runs(matrices, block).take(places).view(float)
+    return places, values.reshape(size, len(unknowns) * block, -1)
+
+
+def _inverse_root(matrices: Floats, signs: Floats | None) -> Floats:
+    """Lower triangular U, with U D U' = diag(signs)."""
+    size = matrices.shape[1]
+    changes = () if signs is None else np.flatnonzero(np.diff(signs)) + 1
+    if not len(changes) and size <= _WIDEST_LEAF:
+        roots = np.linalg.cholesky(matrices if signs is None else signs[0] * matrices)
+        for root in roots:
+            dtrtri(root.T, overwrite_c=True)
+        return roots
+    cut = changes[len(changes) // 2] if len(changes) else size // 2
+    early, late = (None, None) if signs is None else (signs[:cut], signs[cut:])
+    roots = np.zeros(matrices.shape)
+    first = roots[:, :cut, :cut] = _inverse_root(matrices[:, :cut, :cut], early)
+    edge = first @ matrices[:, :cut, cut:]
+    back = (edge if early is None else early[:, None] * edge).swapaxes(1, 2)
+    second = roots[:, cut:, cut:] = _inverse_root(matrices[:, cut:, cut:] - back @ edge, late)
+    roots[:, cut:, :cut] = -(second @ (back @ first))
+    return roots

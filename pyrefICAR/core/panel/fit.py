@@ -1,0 +1,346 @@
+"""The posterior of one model with periods or groups. See "Fitting" in docs/panels-method.md.
+
+The coefficients and the variances use every point. What belongs to the cells uses a subsample.
+"""
+
+from dataclasses import replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..arrays import Columns, Floats, Ints
+from ..distributions.mixtures import Distribution, Mixture, log_sums
+from ..distributions.skewed import SkewMixture
+from ..interface import Change, Deletions
+from ..latent.fitted import FittedValues, Shift
+from ..latent.known_errors import KnownErrors
+from ..latent.leave_one_out import leave_one_out_table, predict_left_out, weights_without
+from ..latent.likelihood import Normal
+from ..runner import SERIAL, Runner, single_threaded_blas
+from . import cells as in_cells
+from .coefficients import Coefficients, sweep_at_mode
+from .draws import Sampler
+from .model import PanelModel
+from .points import effective_size
+from .posterior import FAILURE, Keep, Posterior
+from .regression import CellPosterior
+from .variances import VariancePosterior
+
+_STANDARD_ERRORS = 3  # in an error
+_OF_SITES = 0.01  # the error of expectation propagation itself
+_OF_COEFFICIENTS, _OF_CELLS = 0.07, 0.12  # the errors, in sds, that end the sampling
+_WORST = 0.3  # if no more points can be had
+_ENOUGH, _FIRST_SUBSAMPLE = 40, 16  # effective points
+_LEAST_UNEXPLAINED = 1e-7  # of a row that the others can predict
+
+
+class PanelFit:
+    """A `ModelFit` whose arrays run over rows. `error` is in posterior sds, of any mean or sd."""
+
+    @single_threaded_blas()
+    def __init__(self, model: PanelModel, spatial: bool, runner: Runner) -> None:
+        self._model, self._spatial = model, spatial
+        posterior = Posterior.of(model, spatial, in_cells.usual, runner)
+        self._posterior, self.error = _accurate(posterior, runner)
+        self._weights = self._posterior.subsample_weights()
+        self._coefficients = Coefficients(self._posterior)
+
+    @single_threaded_blas()
+    def coefficients(self, rows: Floats) -> Mixture:
+        """The intercept is the mean of the periods' levels."""
+        model = self._model
+        return self._coefficients.of_all(model.standard_rows(rows, np.arange(model.width)))
+
+    @single_threaded_blas()
+    def levels(self) -> Mixture:
+        """Of the periods, with the covariates at zero."""
+        return self._coefficients.of_all(self._model.level_rows())
+
+    def variances(self) -> dict[str, Distribution]:
+        return dict(self._variances.distributions)
+
+    def tau_densities(self) -> tuple[Floats, Floats, Floats]:
+        return self._variances.tau_densities()
+
+    @single_threaded_blas()
+    def periods(self, level: float, link: bool) -> Columns:
+        """Each period's level, with the covariates and the offset at their overall means."""
+        model, likelihood = self._model, self._model.likelihood
+        observed = likelihood.observed
+        rows = model.level_rows()
+        rows[:, : model.width] -= rows[model.effects.cells.period[observed], : model.width].mean(0)
+        mixture = self._coefficients.of_all(rows)
+        mixture = replace(mixture, location=mixture.location + model.offset[observed].mean())
+        lower, upper = (mixture.quantile(p) for p in _tails(level))
+        if link or likelihood.is_normal:
+            return {"level": mixture.mean(), "sd": mixture.sd(), "lower": lower, "upper": upper}
+        mean, sd = in_cells.moments(mixture, likelihood.value)
+        return {
+            "level": mean,
+            "sd": sd,
+            "lower": likelihood.value(lower),
+            "upper": likelihood.value(upper),
+        }
+
+    def groups(self, level: float, runner: Runner) -> Columns:
+        """(groups, periods): the groups' lasting and passing terms together."""
+        mean, variance = self._kept("group_mean"), self._kept("group_variance")
+        flat = len(mean), -1
+        mixture = SkewMixture.of(self._weights, mean.reshape(flat), variance.reshape(flat), 0.0)
+        table = _summary(mixture, level)
+        table["effect"] = table.pop("mean")
+        return {
+            name: table[name].reshape(mean.shape[1:]) for name in ("effect", "sd", "lower", "upper")
+        }
+
+    @single_threaded_blas()
+    def change(self, start: int, end: int, relative: bool, level: float, runner: Runner) -> Columns:
+        """(regions,): eta in the period `end` less eta in `start`; NaN without both rows."""
+        effects = self._model.effects
+        names = [f"{'relative' if relative else 'change'}_{name}" for name in in_cells.CUMULANTS]
+        if (start, end) == (0, effects.n_periods - 1):
+            mean, variance, third = map(self._kept, names)
+        else:
+            again = self._again(partial(in_cells.changes, start, end), runner)
+            mean, variance, third = (again[name] for name in names)
+        present = effects.on_cells(np.ones(len(effects.cells.region)), 0)[:, [start, end]].all(1)
+        variance = np.where(present, variance, 1)
+        mixture = SkewMixture.of(
+            self._weights, mean, variance, third / np.maximum(variance**1.5, 1e-300)
+        )
+        table = _summary(mixture, level) | {"positive": np.clip(mixture.mirrored().cdf(0), 0, 1)}
+        return {name: np.where(present, values, np.nan) for name, values in table.items()}
+
+    @single_threaded_blas()
+    def regions(
+        self, level: float, link: bool, runner: Runner, change: Change | None = None
+    ) -> Columns:
+        model, spatial_effect = self._model, self._weights @ self._kept("spatial_effect")
+        fitted = self._fitted if change is None else self._changed(change, runner)
+        table = fitted.table(level, link, spatial_effect, model.tail(model.width), runner)
+        if model.is_plain:
+            table["observed"] = model.likelihood.raw_values()
+            missing = np.flatnonzero(~model.likelihood.observed)
+            if change is None and len(missing):
+                new = self._cavity[:, missing]
+                mixture = SkewMixture.of(self._weights, new.mean, new.variance, 0.0)
+                for name, tail in zip(("new_lower", "new_upper"), _tails(level), strict=True):
+                    table[name][missing] = mixture.quantile(tail)
+        return table
+
+    @single_threaded_blas()
+    def exceedance(self, threshold: float, runner: Runner) -> Floats:
+        return self._fitted.exceedance(threshold)
+
+    @single_threaded_blas()
+    def leave_one_out(self, runner: Runner) -> Columns:
+        """One cell is left out at a time: its region's other periods stay."""
+        model, likelihood = self._model, self._model.likelihood
+        weights = weights_without(self._weights, likelihood.tilt(self._cavity).log_normaliser)
+        table = predict_left_out(likelihood, weights, self._cavity, runner)
+        known = likelihood.observed & (self._kept("unexplained").max(axis=0) > _LEAST_UNEXPLAINED)
+        if model.tail(model.width) < 2:  # then the posterior needs every informative row
+            known &= ~likelihood.informative()
+
+        def refit(row: int) -> Floats:
+            rest, own = PanelFit(model.without(row), self._spatial, SERIAL), np.array([row])
+            cavity = rest._cavity[:, own]
+            found = predict_left_out(likelihood.take(own), rest._weights[:, None], cavity, SERIAL)
+            # Its density comes from the far tail of the variances, so take p(y) / p(the others).
+            found[2] = self._log_evidence - rest._log_evidence
+            return found[:, 0]
+
+        # Without an outlier, the variances may lie beyond the points.
+        far = np.flatnonzero(known & ((1 / self._weights) @ weights**2 > 0.25 * len(weights) + 2))
+        for row, found in zip(far, runner.map_here(refit, far.tolist(), "Refitting"), strict=True):
+            table[:, row] = found
+        return leave_one_out_table(likelihood, table, known)
+
+    def deletions(self) -> Deletions:
+        return self._at_mode[0]
+
+    @single_threaded_blas()
+    def residuals(self, runner: Runner) -> Columns:
+        """Of the sites from their shared part, each over its sd."""
+        if not self._spatial:
+            return {"without spatial effect": self._at_mode[1]}
+        plain = sweep_at_mode(Posterior.of(self._model, False, None, runner)).gaussian
+        return {
+            "without spatial effect": in_cells.residuals(plain),
+            "with spatial effect": self._at_mode[1],
+        }
+
+    @single_threaded_blas()
+    def draw(self, size: int, rng: np.random.Generator, regions: bool, runner: Runner) -> Columns:
+        """Beside the usual arrays: the periods' `levels`, and each of `variances`."""
+        return self._sampler.draw(size, rng, regions, runner)
+
+    @single_threaded_blas()
+    def variation(self, size: int, rng: np.random.Generator, runner: Runner) -> Columns:
+        """Draws of each term's variance over the observed rows, about its mean in each period."""
+        return self._sampler.variation(size, rng, runner)
+
+    def _kept(self, name: str) -> Floats:
+        return self._posterior.kept(name)
+
+    def _again(self, keep: Keep, runner: Runner) -> Columns:
+        """More arrays from the subsample, for one factorisation at each point."""
+        posterior = self._posterior
+
+        def task(chosen: Ints) -> Columns:
+            return keep(CellPosterior(posterior.solver.regression(chosen, posterior.sites(chosen))))
+
+        parts = posterior.solver.run(
+            task, posterior.subsample, replace(runner, executor=None), "Cells"
+        )
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+    def _values(self, shift: Shift | None) -> FittedValues:
+        likelihood, cavity = self._model.likelihood, self._cavity
+        if self._model.is_plain:  # its fitted values are normal, with nothing left to tilt them
+            unknown = np.full(len(likelihood.observed), np.nan)
+            likelihood = KnownErrors(unknown, unknown)
+            cavity = Normal(self._kept("fitted_mean"), self._kept("fitted_variance"))
+        return FittedValues.of(likelihood, self._weights, cavity, likelihood.tilt(cavity), shift)
+
+    def _changed(self, change: Change, runner: Runner) -> FittedValues:
+        model = self._model
+        moved = change.covariates / model.scales
+        found = self._again(partial(in_cells.shifts, moved), runner)
+        rows = np.hstack([moved, np.zeros((len(moved), model.effects.n_periods))])
+        distinct, which = np.unique(rows, axis=0, return_inverse=True)
+        full = np.ones(model.width, bool)
+        parts = np.array_split(distinct, 1 + len(distinct) * len(rows) // 2**22)
+        skewness = np.concatenate([self._coefficients.skewness(part, full) for part in parts])
+        mean, variance, on_eta = (found[name] for name in ("mean", "variance", "on_eta"))
+        return self._values(Shift(mean + change.offset, variance, on_eta, skewness[which.ravel()]))
+
+    @cached_property
+    def _fitted(self) -> FittedValues:
+        return self._values(None)
+
+    @property
+    def _cavity(self) -> Normal:
+        return Normal(self._kept("cavity_mean"), self._kept("cavity_variance"))
+
+    @property
+    def _log_evidence(self) -> float:
+        posterior = self._posterior
+        return float(log_sums((posterior.log_weights + posterior.evidence.log_likelihood)[None])[0])
+
+    @cached_property
+    @single_threaded_blas()
+    def _at_mode(self) -> tuple[Deletions, Floats]:
+        cells = sweep_at_mode(self._posterior).gaussian
+        return in_cells.deletions(cells, _LEAST_UNEXPLAINED), in_cells.residuals(cells)
+
+    @cached_property
+    @single_threaded_blas()
+    def _variances(self) -> VariancePosterior:
+        return VariancePosterior.of(self._posterior)
+
+    @property
+    def _sampler(self) -> Sampler:
+        return Sampler(self._posterior, self._weights, self._coefficients, self._variances)
+
+
+def _tails(level: float) -> tuple[float, float]:
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def _summary(mixture: SkewMixture, level: float) -> Columns:
+    lower, upper = (mixture.quantile(p) for p in _tails(level))
+    return {"mean": mixture.mean(), "sd": mixture.sd(), "lower": lower, "upper": upper}
+
+
+def _influence(weights: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """For (points, quantities): how each point moves their means and their sds, in sds, as
+    (points, twice the quantities); and those sds.
+    """
+    gap = mean - weights @ mean
+    squares = gap**2 + variance
+    total = np.maximum(weights @ squares, 1e-300)
+    return np.hstack([gap / np.sqrt(total), (squares / total - 1) / 2]), np.sqrt(total)
+
+
+def _coefficients_errors(posterior: Posterior) -> tuple[float, float]:
+    """The largest from the points, and from the sites, over the slopes and the levels."""
+    model, weights, chosen = posterior.model, posterior.weights, posterior.subsample
+    rows = np.vstack([np.eye(model.width, model.n_coefficients), model.level_rows()])
+    (mean, variance), (other_mean, other_variance) = (
+        (evidence.mean @ rows.T, ((rows @ evidence.root) ** 2).sum(axis=2))
+        for evidence in (posterior.evidence, posterior.left_out)
+    )
+    influence, sds = _influence(weights, mean, variance)
+    heavier = posterior.left_out.log_likelihood - posterior.evidence.log_likelihood[chosen]
+    moved = np.hstack(
+        [(other_mean - mean[chosen]) / sds, (other_variance - variance[chosen]) / sds**2 / 2]
+    )
+    of_sites = posterior.sites_error(
+        weights[chosen] * (moved + heavier[:, None] * influence[chosen]).T
+    )
+    if model.tail(model.width) <= 4:  # then the sds have no standard error
+        influence, of_sites = influence[:, : len(rows)], of_sites[: len(rows)]
+    return float(np.sqrt(weights**2 @ influence**2).max()), float(of_sites.max())
+
+
+def _cells_errors(posterior: Posterior) -> tuple[float, float]:
+    """The largest from the points, and from the subsample, over the cells and their changes."""
+    chosen, weights = posterior.subsample, posterior.subsample_weights()
+    chances, scores = (
+        posterior.own_chances[chosen],
+        posterior.points.scores(posterior.weights)[chosen],
+    )
+    # Calibration takes out what is linear in the scores, so only the rest of an influence counts.
+    scores = scores - weights @ scores
+    gain = np.linalg.solve(
+        (scores.T * weights) @ scores + np.eye(scores.shape[1]) / len(chosen), scores.T * weights
+    )
+    leverage = np.minimum((scores * gain.T).sum(axis=1) + weights, 0.9)
+    worst = np.zeros(2)
+    for name in in_cells.CHECKED:
+        if f"{name}_mean" in posterior.own[int(chosen[0])]:
+            mean, variance = (
+                posterior.kept(f"{name}_{part}").reshape(len(chosen), -1)
+                for part in ("mean", "variance")
+            )
+            influence = _influence(weights, mean, variance)[0]
+            rest = influence - scores @ (gain @ influence)
+            of_points = (weights * posterior.weights[chosen]) @ influence**2
+            of_subsample = (weights**2 * (1 - chances) / (1 - leverage)) @ rest**2
+            worst = np.maximum(worst, [of_points.max(), of_subsample.max()])
+    return float(worst[0] ** 0.5), float(worst[1] ** 0.5)
+
+
+def _accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, float]:
+    """With more points or a larger subsample, until the errors are small; and the largest."""
+    posterior, size = posterior.with_effective_size(_ENOUGH, runner), float(_FIRST_SUBSAMPLE)
+    limits = np.array([[_OF_COEFFICIENTS], [_OF_CELLS]])
+    while True:
+        # Points are cheaper than the subsample, so take those that the coefficients need first.
+        while posterior.can_grow and (
+            _STANDARD_ERRORS * _coefficients_errors(posterior)[0] > 0.9 * _OF_COEFFICIENTS
+            or effective_size(posterior.weights) < _ENOUGH
+        ):
+            posterior = posterior.with_more_points(posterior.weights, runner)
+        posterior = posterior.with_subsample(posterior.weights, size, runner)
+        errors = _STANDARD_ERRORS * np.array(
+            [_coefficients_errors(posterior), _cells_errors(posterior)]
+        )
+        squares = (errors / limits) ** 2
+        of_points, of_subsample = squares[squares.sum(axis=1).argmax()]
+        few = effective_size(posterior.weights) < _ENOUGH / 2
+        if len(posterior.own) < _FIRST_SUBSAMPLE / 2:
+            size *= 1.5
+        elif of_points + of_subsample <= 1 and not few:
+            break
+        elif (few or of_points > 0.5) and posterior.can_grow:
+            posterior = posterior.with_more_points(posterior.weights, runner)
+        elif of_subsample > 0.2:
+            size *= 1.5
+        else:
+            break
+    error = float(np.linalg.norm(errors, axis=1).max()) + _OF_SITES
+    if few or not error < _WORST:
+        raise FAILURE
+    return posterior, error

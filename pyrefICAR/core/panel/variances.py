@@ -1,0 +1,88 @@
+"""The posterior of each variance and of rho, from the weighted points.
+
+Their limits need more points than the other answers do, so more are taken when they are asked for.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..arrays import Floats
+from ..distributions.skewed import SkewMixture
+from ..runner import SERIAL
+from .points import effective_size
+from .posterior import Posterior
+
+_SECONDS = 0.6  # of factorisations for each effective point's share, within these numbers of them:
+_FEWEST, _MOST = 100, 1000
+
+
+def smoothed(weights: Floats, values: Floats) -> SkewMixture:
+    """A kernel estimate from (points, quantities) that keeps their means and variances."""
+    width = 0.7 * float(effective_size(weights)) ** -0.3
+    mean = weights @ values
+    variance = np.broadcast_to(width**2 * (weights @ (values - mean) ** 2), values.shape)
+    return SkewMixture.of(weights, mean + np.sqrt(1 - width**2) * (values - mean), variance, 0.0)
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A `Distribution` of a variance, or of rho. It is smoothed as a log, or as a logit."""
+
+    weights: Floats
+    values: Floats  # (points, 1)
+    is_share: bool
+    moments: float  # it has those of lower order than this
+
+    def mean(self) -> Floats:
+        return self.weights @ self.values if self.moments > 1 else np.array([np.inf])
+
+    def sd(self) -> Floats:
+        if self.moments <= 2:
+            return np.array([np.inf])
+        return self.mean() * np.sqrt(self.weights @ (self.values / self.mean() - 1) ** 2)
+
+    def quantile(self, probability: float) -> Floats:
+        value = smoothed(self.weights, self.unbounded(self.values)).quantile(probability)
+        return expit(value) if self.is_share else np.exp(value)
+
+    def unbounded(self, values: Floats) -> Floats:
+        return logit(values) if self.is_share else np.log(values)
+
+
+@dataclass(frozen=True)
+class VariancePosterior:
+    distributions: dict[str, Parameter]
+    posterior: Posterior
+
+    @classmethod
+    def of(cls, posterior: Posterior) -> "VariancePosterior":
+        wanted = float(np.clip(_SECONDS / posterior.solver.seconds, _FEWEST, _MOST))
+        posterior = posterior.with_effective_size(wanted, SERIAL)
+        prior, model = posterior.points.prior, posterior.model
+        values = prior.variances(posterior.points.coordinates).by_name()
+        # A variance's density falls as v^(-1 - freedom/2).
+        moments = model.tail(model.width) / 2
+        parameters = {
+            name: Parameter(
+                posterior.weights,
+                values[name][:, None],
+                name == "rho",
+                np.inf if name == "rho" else moments,
+            )
+            for name in prior.names
+        }
+        return cls(parameters, posterior)
+
+    def tau_densities(self) -> tuple[Floats, Floats, Floats]:
+        """Values of the passing tau, and there the prior and posterior densities of its log."""
+        prior, parameters = self.posterior.model.tau, self.distributions
+        logs = np.log(parameters["sigma2"].values / parameters["kappa"].values)
+        mixture = smoothed(self.posterior.weights, logs)
+        ends = np.log(prior.at_logit(np.array([-5.0, 5.0])))
+        low, high = mixture.quantile(0.001).item(), mixture.quantile(0.999).item()
+        grid = np.linspace(min(ends[0], low), max(ends[1], high), 400)
+        scores = (grid - mixture.location) / mixture.scale
+        density = mixture.weights @ (np.exp(-np.minimum(scores**2, 1400) / 2) / mixture.scale)
+        return np.exp(grid), prior.density(np.exp(grid)), density / np.sqrt(2 * np.pi)

@@ -222,8 +222,8 @@ def _is_title(row: Row, body: _Body) -> bool:
     """Whether it is too short or too sparse to name the columns."""
     if not any(cell != "" and not is_number(cell) for cell in row[: body.width]):
         return False  # numbers alone are data, even if garbled
-    if not body.fits(row):
-        return True
+    if not body.fits(row) or (str(row[0]).endswith(":") and _filled(row) <= 2):
+        return True  # the second as in "Unit:, Number"
     if row[0] == "" and (body.fullest <= 2 or _is_complete(row, body)):
         return False  # the columns of ids often have no names
     return 2 * _filled(row) <= body.fullest
@@ -260,8 +260,9 @@ def _is_further_heading(rows: list[Row], above: list[Row], body: _Body) -> bool:
     if not any(map(_is_word, values)):
         return not named and row[0] == ""
     # Where the regions have names, "Alby, unknown" could be one of them.
-    plainly = body.coded or row[0] == "" or not named or _spaces(above[-1]) > _spaces(row) + 1
-    return plainly or len(set(values)) > 1
+    if body.coded or row[0] == "" or not named or len(set(values)) > 1:
+        return True
+    return len(above) == 1 and (_spaces(above[0]) > _spaces(row) + 1 or _spaces(values[:1]) > 2)
 
 
 def _is_units(rows: list[Row]) -> bool:
@@ -303,8 +304,11 @@ def _end(found: Ragged, first: int, body: _Body, delimiter: str | None) -> int:
     begin = len(found)
     for i in range(stop, len(found)):
         row = found.row(i)
-        whole = len(row) == body.width and _filled(row) > 1
-        if whole or any(map(is_number, row[:1] if delimiter == SPACES else row[:2])):
+        code = body.coded and _has_digit(row[0]) and not _spaces(row)
+        padded = found.lengths[-1] == body.width  # or else only a region's row is this long
+        whole = len(row) == body.width and (_filled(row) > 1 or code or not padded)
+        sure = _FOOTNOTE.match(_text(row)) and _filled(row) == 1
+        if not sure and (whole or any(map(is_number, row[:1] if delimiter == SPACES else row[:2]))):
             begin = len(found)  # a region without values, or a row that is cut short
             continue
         begin = min(begin, i)

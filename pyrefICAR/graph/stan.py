@@ -11,16 +11,24 @@ from ..files.cells import is_missing, to_number
 from .links import ISLANDS_PER_MENTION, Links
 
 NAMES = ("N", "N_edges", "node1", "node2")
+_SPELLINGS = {name.lower(): name for name in NAMES}
 
 
 def is_stan(names: Iterable[object]) -> bool:
     """Without either count, node1 and node2 are columns of ids like any others."""
-    given = set(map(str, names))
+    given = set(map(_spelled, names))
     return {"node1", "node2"} <= given and not given.isdisjoint(NAMES[:2])
+
+
+def _spelled(name: object) -> str | None:
+    return _SPELLINGS.get(str(name).strip().lower().replace(" ", "_"))
 
 
 def stan_links(data: Mapping[Any, Any] | pd.DataFrame, source: str) -> Links:
     """Regions are numbered 1 to N, and those in no link are islands. Other entries are ignored."""
+    # A model's data may have an n beside its N, so the exact spelling wins.
+    keys = {_spelled(key): key for key in data} | {key: key for key in NAMES if key in data}
+    data = {name: data[key] for name, key in keys.items()}
     start, end = (_whole(data[name], name, source) for name in ("node1", "node2"))
     n = _count(data, "N", int(max(start.max(initial=0), end.max(initial=0))), source)
     n_edges = _count(data, "N_edges", len(start), source)

@@ -143,6 +143,11 @@ LAYOUTS = {
         "county,a,b\nZed,1999,2005\n" + lines("{name},{y},{n}"),
         {"a": [1999, *COUNTS]},
     ),
+    "settings above two columns": (
+        ",",
+        "Dataset:,Deaths\nYear:,2020\nid,y\n" + lines("Z{id},{y}", [*COUNTS[:5], ""]) + "Note: z\n",
+        {"y": [*COUNTS[:5], ""]},
+    ),
     "totals that are a level": (
         ",",
         "sex,id,y\n" + lines("Total,{id},{y}") + lines("Male,{id},{y}"),

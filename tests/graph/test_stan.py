@@ -15,7 +15,7 @@ TEXTS = {
     "g.json": json.dumps({"y": [0.5] * 6, **DATA}),
     "boxed.json": json.dumps(DATA | {"N": [6], "N_edges": [4]}, indent=1),
     "g.data.R": '"N" <- 6; N_edges = 4 # links\nnode1 <-\nc(1:3, 1L)\nnode2 <- c(2, 3,\n5, 5)\n',
-    "g.csv": "N;N_edges;node1;node2\n6;4;1;2\n;;2;3\n;;3;5\n;;1;5\n",
+    "g.csv": "n;N Edges;Node1;Node2\n6;4;1;2\n;;2;3\n;;3;5\n;;1;5\n",
     "square.tsv": "N\tN_edges\tnode1\tnode2\n6\t4\t1\t2\n6\t4\t2\t3\n6\t4\t3\t5\n6\t4\t1\t5\n",
 }
 

@@ -98,6 +98,10 @@ def test_labels_and_a_title(selection, name):
 def test_pictures_that_cannot_be_drawn(fit):
     with refused("needs a Selection"):
         plots.inclusion(fit)
+    with refused("results['y']"):
+        plots.choropleth(icar.select_many(["y", "x2"], "x1", *example("chain")))
+    with refused("no periods"):
+        plots.trend(fit)
     with refused("polygons="):
         plots.choropleth(icar.fit("y ~ x1", *example("chain")))
 

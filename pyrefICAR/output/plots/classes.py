@@ -15,7 +15,7 @@ from .style import COLOURS
 
 # Each default break is the roundest number between two of these percentiles of the values. The
 # outer classes are small, so that the extremes stand out.
-_PERCENTILES = ((3, 7), (12, 18), (26, 35), (45, 55), (65, 74), (82, 88), (93, 97))
+_PERCENTILES = ((2, 8), (11, 19), (25, 36), (44, 56), (64, 75), (81, 89), (92, 98))
 _MOST_CLASSES = 20
 _ROUNDING = 1e-10  # values that differ by less, relative to the largest, are the same
 

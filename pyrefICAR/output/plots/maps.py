@@ -15,7 +15,7 @@ from ...core.arrays import Floats
 from ...errors import InputError, quoted
 from ..wording.estimates import NO_ROW, PREDICTED, Change, Estimates
 from ..wording.labels import Labels
-from ..wording.regions import by_region, fit_to_map, required_shapes
+from ..wording.regions import by_region, check_kind, fit_to_map, required_shapes
 from .classes import CHANCES, Classes, break_text, check_breaks, of_categories, of_numbers
 from .outlines import Outlines
 from .style import ORANGE, WIDTH, axes, entitle, legend_below
@@ -131,6 +131,7 @@ def choropleth(
         )
     if threshold is not None and name != "exceedance":
         raise InputError('A threshold is for a map of "exceedance". Give that as the value.')
+    check_kind(fit, Selection, Fit)
     words, edges = Labels.of(fit, labels=labels, per=per, title=title), check_breaks(breaks)
     outlines = Outlines(fit, required_shapes(fit, polygons, id), words)
     estimates = Estimates(fit_to_map(fit), words, threshold, original=name in _ORIGINAL)

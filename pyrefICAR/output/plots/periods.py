@@ -16,7 +16,7 @@ from ...errors import InputError, some
 from ...files.ids import as_index, match_ids
 from ..wording.estimates import ESTIMATE, Change, Estimates
 from ..wording.labels import Labels
-from ..wording.regions import fit_to_map, region_labels
+from ..wording.regions import check_kind, fit_to_map, region_labels
 from .style import BLUE, COLOURS, GREY, axes, entitle, label_x, legend_below, wrapped
 
 if TYPE_CHECKING:
@@ -61,6 +61,7 @@ def trend(
     --------
     >>> ax = icar.plots.trend(panel, per=100_000)
     """
+    check_kind(fit, Selection, Fit)
     words = Labels.of(fit, labels=labels, per=per, title=title)
     return draw_trend(Estimates(fit_to_map(fit), words), words.title, ax)
 
@@ -110,6 +111,7 @@ def paths(
     --------
     >>> ax = icar.plots.paths(panel, [37119, 37183], names="name")
     """
+    check_kind(fit, Selection, Fit)
     words = Labels.of(fit, labels=labels, per=per, title=title)
     estimates, named = Estimates(fit_to_map(fit), words), region_labels(fit, names)
     if regions is None:

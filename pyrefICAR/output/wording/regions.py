@@ -9,6 +9,7 @@ import pandas as pd
 from ...analysis.fit_result import Fit
 from ...analysis.result import Result, describe, inputs_of
 from ...analysis.selection import Selection
+from ...analysis.selections import Selections
 from ...errors import InputError, count, notify, some
 from ...files.columns import column
 from ...files.ids import id_keys, id_text, is_default, match_ids
@@ -20,7 +21,12 @@ from ..printing import number
 def check_kind(result: object, *kinds: type) -> None:
     if not isinstance(result, kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
-        raise InputError(f"This needs a {wanted}, not a {type(result).__name__}.")
+        remedy = ""
+        if isinstance(result, Selections) and len(result):
+            remedy = f" Give that of one response, such as results[{next(iter(result))!r}]."
+        elif isinstance(result, Selection):
+            remedy = " selection.fit() gives that of the best model."
+        raise InputError(f"This needs a {wanted}, not a {type(result).__name__}.{remedy}")
 
 
 def fit_to_map(result: Selection | Fit) -> Fit:

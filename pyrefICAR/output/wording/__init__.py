@@ -1,1 +1,1 @@
-"""In: a result. Out: the labels, numbers and tables that plots, exports and the report share."""
+"""Every sentence and table that words a result. The terminal, the report and exports show them."""

@@ -52,6 +52,8 @@ def estimates_in(table: pd.DataFrame) -> list[Estimate]:
 
 
 class Levels(NamedTuple):
+    """One level against its reference."""
+
     of: str  # a column, or a condition on it such as x > 0
     level: str
     reference: str

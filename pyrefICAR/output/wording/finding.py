@@ -39,7 +39,7 @@ def sentences(subject: Subject) -> list[str]:
     found += [*of_trend(subject), *of_change(subject), *_of_dependence(subject)]
     if subject.change is None or subject.threshold is not None:
         found += _of_exceedance(subject)
-    return found or details(subject)[:1]
+    return found or ["The model estimates no covariate's effect."]
 
 
 def details(subject: Subject) -> list[str]:

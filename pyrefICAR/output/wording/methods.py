@@ -16,6 +16,7 @@ _ICAR = "intrinsic conditional autoregressive (ICAR) spatial effect"
 
 
 def accuracy(result: Selection | Fit) -> str:
+    """A sentence or two on the numerical and Monte Carlo errors."""
     what = "a log marginal likelihood" if isinstance(result, Selection) else "the log posterior"
     sentence = f"The numerical error of {what} is at most about {result.numerical_error:.0e}."
     if isinstance(result, Selection) and result.settings["search"] == "mcmc":

@@ -107,6 +107,7 @@ def _blocks(result: object) -> list[Block]:
 def _fit_blocks(
     fit: Fit, words: Labels, level: float = 0.95, interval: str = "central"
 ) -> list[Block]:
+    """The coefficients and variances, the effects, any periods and groups, and the checks."""
     spatial, about, summary = fit.settings["spatial"], describe(fit), fit.summary(level, interval)
     heading = [
         f"{'Spatial' if spatial else 'Independent'} model: {fit.formula}",
@@ -142,6 +143,7 @@ def _about_summary(fit: Fit, summary: pd.DataFrame, level: float, interval: str)
 
 
 def selection_blocks(selection: Selection, words: Labels) -> list[Block]:
+    """The terms' probabilities, the best models, the effects and the checks."""
     ranking = ranking_of(selection, 1)
     blocks: list[Block] = [_heading(selection, ranking)]
     if len(selection.inclusion):

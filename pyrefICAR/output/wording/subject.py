@@ -24,6 +24,8 @@ _LARGE_MAP = 500  # regions; there three values of b do, in place of seven
 
 @dataclass(frozen=True, eq=False)
 class Subject:
+    """A result with the user's choices of how to show it."""
+
     result: Selection | Fit
     shapes: Any  # None if there is no map
     labels: pd.Series  # of the regions, by id

@@ -118,9 +118,12 @@ class Summary:
             notes.append("Each holds the model's other variables fixed.")
         if any(effect.varies for effect in effects.all()):
             notes.append(AVERAGE_NOTE)
-        if any(len(term.parts) > 1 for term in effects.inputs.terms):
+        if products := [row.label for row in self.rows if row.estimate and " × " in row.label]:
             moves = "the factor by which" if scale.is_ratio else "how much"
-            notes.append(f"An interaction (×) is {moves} one variable changes the other's effect.")
+            meaning = f": {moves} one variable changes the other's effect"
+            if any(" [" in label for label in products):  # levels that have no reference
+                meaning = ""
+            notes.append(f"A row with × gives an interaction's coefficient{meaning}.")
         if self.is_selection:
             notes.append(
                 "A selection's effects are averaged over models. A model without a term counts it "

@@ -94,6 +94,7 @@ def effect_blocks(effects: Effects) -> list[Block]:
 
 
 def sensitivity_blocks(selection: Selection) -> list[Block]:
+    """Each probability's range under other priors, and those that cross 1/2."""
     found = Robustness.of(selection)
     if found.by_b is None or found.by_model_prior is None:
         return [str(found.left_out)]

@@ -167,17 +167,13 @@ def _ways_to_tell_apart(apart: list[str], keys: Keys) -> str:
             "Keep one row for each region; or, if they are for different times, name the column "
             f"of those with {spelled('period')}."
         )
-    timed = [name for name in apart if names_time(name)]
-    period = None if keys.period else timed[0] if timed else apart[0] if len(apart) == 1 else None
-    others = [name for name in apart if name != period or not timed]
-    ways = []
-    if period:
-        ways.append(f"If '{period}' is the time, give period=\"{period}\" (--period).")
-    elif not keys.period:
-        ways.append(f"If one of them is the time, name it with {spelled('period')}.")
-    if others:
+    period = None if keys.period else next(filter(names_time, apart), None)
+    ways = [f"If '{period}' is the time, give period=\"{period}\" (--period)."] if period else []
+    if others := [name for name in apart if name != period]:
         if keys.id:
             ways.append(f"For an id in several columns, give id={_listed(*others, *keys.id)}.")
+        if not (period or keys.period):
+            ways.append(f"For a column of times, give {spelled('period')}.")
         ways.append(
             f"To pool counts over groups such as ages, give strata={_listed(*keys.strata, *others)}"
             f" (--strata). To keep some rows only, give {spelled('subset')}."

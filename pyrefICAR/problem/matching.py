@@ -98,7 +98,7 @@ def _check_positions(table: pd.DataFrame, graph: GraphParts) -> None:
     if graph.naming == "own":
         raise InputError(
             f"The graph's regions have ids ({some(graph.ids, 3)}), and rows are never matched "
-            f"to ids by position unasked. {_ways_to_match(table, graph)}"
+            f"to ids by position unasked. {_ways_to_match(table, len(table), graph)}"
         )
     _check_maps_own_table(table, graph)
     if len(table) != len(graph):
@@ -129,15 +129,17 @@ def _check_row_numbers(table: pd.DataFrame, regions: np.ndarray, graph: GraphPar
     elif not len(known) == len(regions) == len(graph):
         raise InputError(
             f"The table's index ({some(table.index, 3)}) has no name and looks like row numbers, "
-            f"not the graph's ids. {_ways_to_match(table, graph)}"
+            f"not the graph's ids. {_ways_to_match(table, len(table), graph)}"
         )
 
 
-def _ways_to_match(table: pd.DataFrame, graph: GraphParts) -> str:
+def _ways_to_match(table: pd.DataFrame, n_regions: int, graph: GraphParts) -> str:
     """Sentences on which columns could be the id, and on a match by position."""
-    serving, offer = serving_columns(table, graph.ids), offer_position(len(table), graph)
+    serving, offer = serving_columns(table, graph.ids), offer_position(n_regions, graph)
     if serving.startswith("No column") and has_positions(graph):
         return f"{serving} {doubt_of(graph)}{offer}"  # asking for an id would go in a circle
+    if serving.startswith("No column"):  # a matrix's names may be no more than V1, V2, ...
+        offer = offer_position(n_regions, graph, graph.ordered and graph.shapes is None)
     return f"{_ASK} {serving}{offer}"
 
 
@@ -180,7 +182,7 @@ def check_unmatched(
     if len(rows) == len(ids) or (mostly and not intersect):
         raise InputError(
             f"{what} does not hold the graph's ids, or spells them differently. Unmatched: "
-            f"{sides}. {_ways_to_match(table, graph)}"
+            f"{sides}. {_ways_to_match(table, len(ids), graph)}"
         )
     if not intersect and (len(rows) or not keeps_absent):
         line = graph.first_line(absent[0]) if len(absent) else None

@@ -92,9 +92,9 @@ def _is_counted(graph: GraphParts) -> bool:
     return has_positions(graph) or could_number_rows(graph.ids)
 
 
-def offer_position(n_rows: int, graph: GraphParts) -> str:
+def offer_position(n_rows: int, graph: GraphParts, even_with_names: bool = False) -> str:
     """A sentence to end a refusal with, where a match by position could be what is meant."""
-    if n_rows != len(graph) or not _is_counted(graph):
+    if n_rows != len(graph) or not (even_with_names or _is_counted(graph)):
         return ""
     return (
         f" If the graph was made from the table's rows in their present order, use {BY_POSITION}."

@@ -21,6 +21,7 @@ _WRAPPINGS = [
         rf"{_CODE}(?: *[:|\u2013] *| +- +| +|-)[^\W\d].*",  # 110001 Alta Floresta
         rf".*[^\W\d].*[(\[]{_CODE}[)\]]",  # Adams County, OH (39001)
         r".*[,;/|] *([^,;/| ]+)",  # Eurostat's A,NR,T,DE111
+        r"X([0-9]{4,})",  # as R mends a name that begins with a digit
         r"([0-9]{6})[0-9](?: .*)?",  # Brazil's codes, which TabNet gives without the check digit
     )
 ]

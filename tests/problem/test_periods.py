@@ -241,3 +241,13 @@ def test_groups_that_cannot_be(terms, parts):
     with refused(*parts):
         groups(terms, data)
         Formulas(data).design(terms, ["y"], [], data)
+
+
+def test_a_fit_does_not_depend_on_the_order_of_the_rows_or_the_periods_unit():
+    def fitted(data):
+        return icar.fit("y ~ x + (1 | state)", data, GRAPH, id="code", period="year")
+
+    other = LONG.assign(year=LONG["year"].map("31.12.{}".format)).sample(frac=1, random_state=0)
+    one, two = fitted(LONG), fitted(other)
+    assert_allclose(two.summary(), one.summary(), rtol=1e-4)
+    assert_allclose(two.regions["fitted"], one.regions["fitted"].iloc[other.index], atol=1e-5)

@@ -88,3 +88,13 @@ def test_a_region_with_no_row_can_stay_in_the_graph():
     kept = joined(data.assign(y=data["y"].mask(data.index == 7)), graph, id="key")
     assert (kept.graph.n_links, kept.predictions.index.tolist()) == (31, ["r7"])
     assert joined(data.drop(index=7), graph, id="key", intersect=True).graph.n_links == 27
+
+
+def test_a_matrix_whose_names_are_not_the_ids_is_pointed_to_a_match_by_position():
+    names, data = [f"V{i}" for i in range(1, 21)], DATA.assign(key=range(1001, 1021))
+    matrix = pd.DataFrame(GRAPH.adjacency.toarray(), names, names)
+    with refused('match="position"'):
+        joined(data, matrix, id="key")
+    assert links(joined(data, matrix, id="key", match="position").graph) == links(
+        named(data["key"])
+    )

@@ -66,6 +66,7 @@ def test_a_map_may_hold_its_id_in_two_columns_too():
         ("Adams County, OH ({})", "{}"),
         ("A,NR,T,DE{}", "DE{}"),
         ("1{} Ariquemes", "1{}7"),
+        ("{}", "X{}"),
     ],
 )
 def test_an_id_with_something_around_it(ours, theirs):

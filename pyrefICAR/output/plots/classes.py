@@ -80,12 +80,12 @@ def of_numbers(
         labels = [f"under {texts[0]}", *map(" to ".join, pairwise(texts)), f"{texts[-1]} or more"]
     if centre is None or not texts:
         return Classes(labels, _shades(palette, np.linspace(0.04, 0.96, len(labels))), breaks)
-    # Count the classes outward from the centre. One that has values on both sides of it is white.
+    # The further from the centre, the darker. A class with values on both sides of it is white.
     edges = np.r_[values.min(initial=breaks[0]), breaks, values.max(initial=breaks[-1])]
-    below, above = edges[1:] <= centre, edges[:-1] >= centre
-    steps = np.cumsum(above) - np.cumsum(below[::-1])[::-1]
-    steps = steps - 0.4 * np.sign(steps)
-    return Classes(labels, _shades("RdBu_r", 0.5 + 0.43 * steps / np.abs(steps).max()), breaks)
+    sides = (edges[:-1] >= centre).astype(int) - (edges[1:] <= centre)
+    distances = np.abs(edges[:-1] + edges[1:] - 2 * centre)
+    depths = np.searchsorted(np.sort(distances), distances) / (len(labels) - 1)
+    return Classes(labels, _shades("RdBu_r", 0.5 + sides * (0.07 + 0.38 * depths)), breaks)
 
 
 def of_categories(values: pd.Series) -> tuple[Floats, Classes]:

@@ -143,8 +143,13 @@ def choropleth(
         else:
             found = of_column(estimates, value.removesuffix("_original"), edges)
         if period is not None:
-            places = estimates.period_numbers(period)
-            found = found.at(places) if found.periods == estimates.periods else found
+            wanted = [estimates.periods[t] for t in estimates.period_numbers(period)]
+            if lacking := [name for name in wanted if name not in found.periods]:
+                raise InputError(
+                    f"The Series has no values for {quoted(lacking)}. Index it by (id, period), or "
+                    "leave out period=."
+                )
+            found = found.at([found.periods.index(name) for name in wanted])
     return draw_map(found, outlines, words.title or found.heading, ax)
 
 
@@ -173,7 +178,7 @@ def of_column(estimates: Estimates, column: str, breaks: Floats | None = None) -
 def of_change(change: Change, value: str, breaks: Floats | None = None) -> Choropleth:
     """Of "change" or of "rise"."""
     if value == "change":
-        title, values = change.title, change.values[:, 0]
+        title, values = change.title, change.scale.values(change.limits[:, 0])
         classes = of_numbers(values, breaks, change.scale.no_effect)
     else:
         title, values = f"Probability that {change.rose}", change.table["positive"].to_numpy()

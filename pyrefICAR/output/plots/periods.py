@@ -159,7 +159,7 @@ def _over_time(ax: Axes, estimates: Estimates, keys: dict[str, Any], title: str)
     ax.set_xticks(times[shown], [wrapped(periods[t]) for t in shown], parse_math=False, size=9)
     ax.ticklabel_format(axis="y", useOffset=False)
     label_x(ax, estimates.period_name)
-    legend_below(ax, keys.values(), keys)
+    legend_below(ax, keys.values(), keys, 0.22)
     entitle(ax, title)
 
 

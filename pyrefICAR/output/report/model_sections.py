@@ -8,6 +8,7 @@ from ...analysis.result import describe
 from ..plots import charts
 from ..printing import number
 from ..wording.estimates import Estimates
+from ..wording.periods import group_blocks
 from ..wording.scales import RegionScale
 from ..wording.subject import Subject
 from ..wording.tables import with_intervals
@@ -68,6 +69,18 @@ def variances(subject: Subject) -> list[Section]:
     tables.append(Table.of(moran.set_axis(["Moran's I", "By chance"], axis=1), "Residuals"))
     picture = Picture.of("The prior and posterior of τ", partial(charts.tau, fit), 2.8)
     return [Section("Spatial dependence", " ".join(sentences), [picture], tables)]
+
+
+def groups(subject: Subject) -> list[Section]:
+    if not (blocks := group_blocks(subject.fit, subject.words, 0.95)):
+        return []
+    heading, table = blocks
+    assert isinstance(heading, str)
+    assert isinstance(table, pd.DataFrame)
+    texts = table.iloc[:, :1].rename(columns=lambda name: name[0].upper() + name[1:])
+    texts["95% interval"] = table["lower"] + " to " + table["upper"]
+    text = subject.opening(f"these are t{heading[1:-1]}.")
+    return [Section("The groups", text, tables=[Table.of(texts, str(table.index.name))])]
 
 
 def misses(subject: Subject) -> list[Section]:

@@ -174,6 +174,7 @@ def _sections(subject: Subject, regions: RegionSections) -> list[Section]:
         *regions.over_time(),
         *regions.maps(),
         *regions.extremes(),
+        *model_sections.groups(subject),
         *([Section("More findings", "", sentences=details)] if details else []),
         *regions.unobserved(),
         *model_sections.variances(subject),

@@ -31,9 +31,9 @@ class RegionSections:
     subject: Subject
     breaks: Floats | None  # of the maps of observed and fitted values
 
-    @cached_property
+    @property
     def estimates(self) -> Estimates:
-        return Estimates(self.subject.fit, self.subject.words, self.subject.threshold)
+        return self.subject.estimates
 
     @property
     def is_interactive(self) -> bool:
@@ -144,18 +144,28 @@ class RegionSections:
         return Section(title, self._text(text, self._units), [picture], [table])
 
     def _change(self) -> list[Section]:
-        estimates, names = self.estimates, self.subject.labels
-        change = Change.of(estimates, table=self.subject.change)
+        change, title = (
+            Change.of(self.estimates, table=self.subject.change),
+            "Where it rose and fell",
+        )
         if change.table["mean"].isna().all():
-            text = f"No region has a row in both {change.start} and {change.end}."
-            return [Section("Where it rose and fell", text)]
+            return [
+                Section(
+                    title, f"No region has an estimate in both {change.start} and {change.end}."
+                )
+            ]
         text = f"Each region in {change.end} against itself in {change.start}."
-        maps, tables, pictures = [], [], []
-        if self._atlas is not None:
-            maps = [self._change_map(change, "change", "wide")]
-            for each in (change, Change.of(estimates, relative=True)):
-                maps.append(self._change_map(each, "rise", self._half))
-        ends = estimates.by_period(estimates.table["fitted"])[[0, -1]]
+        if self._atlas is None:
+            return [self._movers(change, text)]
+        maps = [self._change_map(change, value, self._half) for value in ("change", "rise")]
+        return [
+            Section(title, self._text(text, self._pointing), maps=maps),
+            self._movers(change, text),
+        ]
+
+    def _movers(self, change: Change, text: str) -> Section:
+        estimates, names, pictures, tables = self.estimates, self.subject.labels, [], []
+        text += f" The values are {estimates.headings[1].lower()}, and the bands are 95% intervals."
         positive = change.table["positive"].to_numpy()
         for regions, verb, chances in zip(
             change.extremes(_ROWS), ("rose", "fell"), (positive, 1 - positive), strict=True
@@ -163,31 +173,20 @@ class RegionSections:
             if not len(regions):
                 text += f" By its estimate, no region {verb}."
                 continue
-            rows = []
-            for i in regions:
-                size, lower, upper = change.texts(i)
-                levels = [number(value, 3) for value in ends[:, i]]
-                rows.append([*levels, size, f"{lower} to {upper}", chance_cell(chances[i])])
-            kind = "Ratio" if change.scale.is_ratio else "Change"
-            header = [change.start, change.end, kind, "95% interval", f"Chance it {verb}"]
-            texts = pd.DataFrame(rows, pd.Index(names.iloc[regions]), header)
-            tables.append(Table.of(texts, "Region", f"The regions that {verb} most"))
-            draw = partial(draw_paths, estimates, regions[: MOVERS + 1], names)
-            title = f"The regions that {verb} most. {estimates.title('fitted')}"
-            pictures.append(Picture.of(title, partial(draw, title), paths_height(MOVERS + 1)))
-        moved = (
-            f"Their {estimates.headings[1].lower()} values, with 95% bands, and how much they "
-            f"changed from {change.start} to {change.end}."
+            texts = pd.DataFrame(index=pd.Index(names.iloc[regions]))
+            levels = estimates.by_period(np.arange(len(estimates.table)), -1)[[0, -1]][:, regions]
+            ends = _aligned(estimates.table.iloc[levels.ravel()], [], [""]).iloc[:, 0].to_numpy()
+            texts[change.start], texts[change.end] = ends.reshape(2, -1)
+            sizes = change.scale.column_texts(change.limits[regions])
+            texts[_kind(change)] = [size for size, _, _ in sizes]
+            texts["95% interval"] = [f"{lower} to {upper}" for _, lower, upper in sizes]
+            texts[f"Chance it {verb}"] = list(map(chance_cell, chances[regions]))
+            tables.append(Table.of(texts, "Region", caption := f"The regions that {verb} most"))
+            draw = partial(draw_paths, estimates, regions[:MOVERS], names, caption)
+            pictures.append(Picture.of(caption, draw, paths_height(MOVERS)))
+        return Section(
+            "The regions that moved most", self._text(text, self._units), pictures, tables
         )
-        if not maps:
-            moved = f"{text} {moved}"
-        sections = [
-            Section("Where it rose and fell", self._text(text, self._pointing), maps=maps),
-            Section(
-                "The regions that moved most", self._text(moved, self._units), pictures, tables
-            ),
-        ]
-        return sections if maps else sections[1:]
 
     def _small_maps(self) -> list[Section]:
         if self._atlas is None:
@@ -230,7 +229,6 @@ class RegionSections:
     def _change_map(self, change: Change, value: str, size: str) -> MapFigure:
         assert self._atlas is not None
         what, tips = "Ratio" if change.scale.is_ratio else "Change", []
-        what += " beyond the trend" if change.is_relative else ""
         for i, name in enumerate(self.subject.labels if self.is_interactive else []):
             lines = [f"No estimate in {change.start} or {change.end}"]
             if not np.isnan(positive := change.table["positive"].iloc[i]):
@@ -277,6 +275,11 @@ class RegionSections:
     def _when(self) -> str:
         last = self.estimates.periods[-1]
         return f" in {last}" if last else ""
+
+
+def _kind(change: Change) -> str:
+    """The heading of a column of changes."""
+    return "Ratio" if change.scale.is_ratio else "Change (%)" if change.scale.base else "Change"
 
 
 def _with_interval(what: str, texts: list[str]) -> str:

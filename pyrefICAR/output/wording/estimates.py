@@ -10,10 +10,11 @@ import pandas as pd
 from ...analysis.fit_result import Fit
 from ...analysis.result import Description, describe, inputs_of
 from ...core.arrays import Floats, Ints
-from ...errors import InputError, some
+from ...errors import InputError
+from ...problem.periods import Periods
 from ...responses.transformation import Transformation
 from ..printing import number
-from .labels import Labels, period_text
+from .labels import Labels, period_names
 from .regions import exceedance_of, threshold_for
 from .scales import EffectScale, RegionScale
 
@@ -103,28 +104,22 @@ class Estimates:
     @cached_property
     def periods(self) -> list[str]:
         """Their names in time order. Without periods there is one, with no name."""
-        periods = self.about.periods
-        return [""] if periods is None else [period_text(label) for label in periods.labels]
+        return period_names(self.fit) or [""]
 
     @property
     def times(self) -> Floats:
-        self._require_periods()
-        return self.about.periods.times
+        return self._periods.times
 
     @property
     def period_name(self) -> str:
-        return self.words.name(str(self.about.periods.name))
+        return self.words.name(self._periods.name)
 
     def period_numbers(self, given: Any) -> list[int]:
-        """The places of one period or of several among all of them."""
-        self._require_periods()
-        several = pd.api.types.is_list_like(given)
-        wanted = [period_text(label) for label in (given if several else [given])]
-        if not wanted or not set(wanted) <= set(self.periods):
-            raise InputError(
-                f"period must be one or more of {some(self.periods, 30)}, not {given!r}."
-            )
-        return [self.periods.index(text) for text in wanted]
+        """The places of one period or of several among all of them; of all for None."""
+        if given is None:
+            return list(range(len(self.times)))
+        wanted = list(given) if pd.api.types.is_list_like(given) else [given]
+        return [self._periods.number(label) for label in wanted or [given]]
 
     def by_period(self, rows: Any, missing: Any = np.nan) -> np.ndarray:
         """Values by row as (periods, regions), with `missing` where a region has no row."""
@@ -171,11 +166,13 @@ class Estimates:
         first, second = np.diff(back.undo(np.linspace(low, high, 3)))
         return back if first > 0 and not np.isclose(first, second, 1e-9, 0) else None
 
-    def _require_periods(self) -> None:
+    @property
+    def _periods(self) -> Periods:
         if self.about.periods is None:
             raise InputError(
                 "This model has no periods. To follow regions over time, fit it with period=."
             )
+        return self.about.periods
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,19 +184,17 @@ class Change:
     table: pd.DataFrame  # that of `Fit.change`
     scale: EffectScale
     subject: str  # such as "the rate"
-    is_relative: bool  # the change in the periods' levels is taken off
 
     @classmethod
     def of(
         cls,
         estimates: Estimates,
         periods: Any = None,
-        relative: bool = False,
         table: pd.DataFrame | None = None,
     ) -> "Change":
         """By default from the first period to the last. Give `table` if it is known already."""
         fit, words = estimates.fit, estimates.words
-        places = estimates.period_numbers(estimates.periods if periods is None else periods)
+        places = estimates.period_numbers(periods)
         if (periods is not None and len(places) != 2) or places[0] >= places[-1]:
             raise InputError(
                 "A change is from one period to a later one, such as "
@@ -207,16 +202,11 @@ class Change:
             )
         start, end = places[0], places[-1]
         if table is None:
-            table = fit.change(*estimates.about.periods.labels[[start, end]], relative=relative)
+            table = fit.change(*fit.periods.index[[start, end]])
         scale = EffectScale.of(fit, words)
         subject = estimates.scale if scale.base else RegionScale.of(fit, words)
         names = estimates.periods[start], estimates.periods[end]
-        return cls(*names, table, scale, subject.subject, relative)
-
-    @property
-    def values(self) -> Floats:
-        """The estimate and its limits, (regions, 3)."""
-        return self.scale.values(self._limits)
+        return cls(*names, table, scale, subject.subject)
 
     @property
     def title(self) -> str:
@@ -227,12 +217,11 @@ class Change:
     @property
     def rose(self) -> str:
         """What the column `positive` is the probability of."""
-        beyond = ", relative to the overall trend" * self.is_relative
-        return f"{self.subject} rose from {self.start} to {self.end}{beyond}"
+        return f"{self.subject} rose from {self.start} to {self.end}"
 
     def texts(self, region: int) -> list[str]:
         """Of its estimate and limits."""
-        return self.scale.texts(self._limits[region])
+        return self.scale.texts(self.limits[region])
 
     def extremes(self, most: int) -> tuple[Ints, Ints]:
         """The regions that rose most and those that fell most, at most so many of each."""
@@ -241,5 +230,6 @@ class Change:
         return rose[means[rose] > 0], fell[means[fell] < 0]
 
     @cached_property
-    def _limits(self) -> Floats:
+    def limits(self) -> Floats:
+        """The estimate and its limits on the scale of eta, (regions, 3)."""
         return self.table[["mean", "lower", "upper"]].to_numpy()

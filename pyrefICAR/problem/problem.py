@@ -18,9 +18,11 @@ from ..responses.options import Options
 from ..responses.response import Response
 from .groups import read_groups
 from .join import Joined, join
+from .keys import Keys
 from .layout import Layout
 from .panel_refusals import check_panel
 from .refusals import check_columns, check_size
+from .rows import ids_of
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,15 @@ class Source:
             "absent": on_rows.get("absent"),
             "subset": subset if isinstance(subset := on_rows.get("subset"), str) else None,
         }
+        given = joined.given
+        aligned = options.on_rows(given.index, joined.given_rows, table.index)
+        if has_polygons(given) and all(value is None for value in on_rows.values()):
+            ids = ids_of(given, joined.id_columns, Keys(joined.id_columns), joined.graph.ids)
+            options.check_polygons_agree(given.index, ids)
         return cls(
             joined,
             Formulas(joined.table, joined.keys),
-            options.on_rows(joined.given.index, joined.given_rows, table.index),
+            aligned,
             {name: value for name, value in settings.items() if value is not None},
         )
 
@@ -73,7 +80,9 @@ class Source:
             response = options.read(Formulas(strata.table, joined.keys), name, terms, strata.table)
             response = response.pooled(strata.pool, tuple(strata.names))
         response = response.checked(joined.table.index)
-        if joined.n_dropped:
+        # Rows that only another table has were given the range of the hidden counts, if any.
+        is_whole = response.observed.all() and joined.region.max() + 1 == len(joined.graph)
+        if joined.n_dropped and not ("absent" in self.settings and is_whole):
             response.notice_absent(joined.n_dropped, "absent" in self.settings)
         has_periods = joined.periods is not None and len(joined.periods.labels) > 1
         added = 0 if has_periods else len(joined.graph) - len(joined.table)

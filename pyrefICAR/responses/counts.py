@@ -10,7 +10,7 @@ import pandas as pd
 from ..core.arrays import Bools, Floats, Ints
 from ..errors import InputError, count, count_rows, notify, refuse_where, some, spelled
 from ..formulas.formula import Formulas
-from .marks import Marks, advice_on_range, refuse_marked_counts
+from .marks import Marks, advice_on_range, refuse_marked_counts, without_marks
 from .response import Pool, Response
 from .separation import check_separation
 from .words import Words
@@ -55,6 +55,10 @@ class Counts(Response):
     @classmethod
     def refuse_marks(cls, marks: Marks, table: pd.DataFrame) -> None:
         refuse_marked_counts(marks, table)
+
+    @classmethod
+    def readable_sizes(cls, table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+        return without_marks(table, names)
 
     def checked(self, rows: pd.Index) -> Self:
         name, what = self.name, self.size_label

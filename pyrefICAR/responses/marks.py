@@ -1,5 +1,6 @@
 """The words and signs that agencies print in a number's place, in the columns of a response."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from ..files.columns import column, column_names
 from ..files.tables import convention_of
 
 _NO_VALUE = ("(x)", "not applicable", "not available", "not reported")  # so none was hidden
+_WORD = re.compile(r"(?!#)\D+|[0-9]+ ?(?:-|\u2013|to) ?[0-9]+")  # Excel's errors start with #
 _EXACT, _NO_MARGIN = ["*****"], ["**", "***", "(x)", "n", "-"]  # the US Census Bureau's
 
 
@@ -27,7 +29,8 @@ class Marks:
     empty: Bools  # or with a usual spelling of "missing"
 
     @classmethod
-    def of(cls, table: pd.DataFrame, name: str) -> "Marks":
+    def of(cls, table: pd.DataFrame, name: str, any_word: bool = False) -> "Marks":
+        """Among counts `any_word` is a mark, in whatever language, and so is a range like 1-4."""
         cells = column(table, name)
         if cells.dtype.kind in "fiub":
             none = np.zeros(len(cells), bool)
@@ -35,7 +38,10 @@ class Marks:
         listed = cells.tolist()
         marked = np.array([is_mark(cell) for cell in listed], bool)
         empty = np.array([is_missing(cell) for cell in listed], bool) & ~marked
-        if not any(map(is_number, listed)) and not (marked | empty).all():  # "y" and "n" are levels
+        has_numbers = any(map(is_number, listed))
+        if any_word and has_numbers:
+            marked |= np.array([_is_word(cell) for cell in listed], bool) & ~empty
+        if not has_numbers and not (marked | empty).all():  # "y" and "n" are levels
             marked[:] = False
         void = marked & np.array([str(cell).strip().lower() in _NO_VALUE for cell in listed], bool)
         return cls(name, cells, marked & ~void, void, empty)
@@ -77,6 +83,19 @@ class Marks:
             text = "" if value is None else str(value)
             table.isetitem(place, np.where(rows, text, cells.to_numpy(object)))
         return table
+
+
+def _is_word(cell: object) -> bool:
+    return isinstance(cell, str) and bool(_WORD.fullmatch(cell.strip())) and not is_number(cell)
+
+
+def without_marks(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Columns of exposures or trials, with empty cells in place of all marks."""
+    for marks in (Marks.of(table, name) for name in names):
+        if (unknown := marks.marked | marks.void).any():
+            notify(f"{marks.found(unknown)}. Those are taken as missing.")
+            table = marks.filled(table, unknown, None)
+    return table
 
 
 def without_void_marks(table: pd.DataFrame, columns: list[Marks]) -> pd.DataFrame:

@@ -66,7 +66,7 @@ class Options:
     def read(self, formulas: Formulas, name: str, terms: str, table: pd.DataFrame) -> Response:
         """The response of the formula `name ~ terms`, with its marks read. It is not checked."""
         counted = formulas.columns_of((formulas.pair(name) or [name])[0])
-        marks = [Marks.of(table, each) for each in formulas.columns_of(name)]
+        marks = [Marks.of(table, each, self.kind.is_discrete) for each in formulas.columns_of(name)]
         # In cbind(successes, failures), only an empty success can be a hidden count.
         marks = [each for each in marks if each.name in counted or each.marked.any()]
         table = without_void_marks(table, marks)
@@ -113,9 +113,23 @@ class Options:
 
     def require_columns(self, when: str) -> None:
         """Refuse numbers given apart from the table, where its rows have no one order."""
-        each = self.given.values() if isinstance(self.given, Mapping) else [self.given]
-        if not all(given is None or isinstance(given, str | Real) for given in each):
+        if self._apart():
             raise InputError(f"{when}, put {self.name} in a column, and give that column's name.")
+
+    def check_polygons_agree(self, index: pd.Index, ids: pd.Index) -> None:
+        """Refuse values by row that differ among the polygons, with these ids, of one region."""
+        for given in self._apart():
+            if (
+                given.index.equals(index)
+                if isinstance(given, pd.Series)
+                else len(given) == len(ids)
+            ):
+                self._by_id(pd.Series(np.asarray(given), ids), ids)
+
+    def _apart(self) -> list[Any]:
+        """The arrays and Series that were given."""
+        each = self.given.values() if isinstance(self.given, Mapping) else [self.given]
+        return [given for given in each if not isinstance(given, str | Real | None)]
 
     def on_rows(self, index: pd.Index, kept: Ints, rows: pd.Index) -> "Options":
         """With an array or a Series put in the order of `rows`, the ids or (id, period).

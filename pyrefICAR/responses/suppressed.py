@@ -19,8 +19,6 @@ from .words import Words
 if TYPE_CHECKING:
     from ..core.latent.likelihood import Likelihood
 
-_STATED_LIMIT = re.compile(r"(<=|≤)?\D*([0-9]+)( or )?.*")  # in <5, <=4 and "4 or fewer"
-
 
 @dataclass(frozen=True, kw_only=True)
 class Suppressed(Counts):
@@ -182,12 +180,8 @@ def _notice_doubtful_bounds(
     low, high = bounds
     if not hidden.any():
         return
-    limits = {text: _STATED_LIMIT.fullmatch(text) for text in marks.spellings(marks.marked)}
-    if others := [
-        text
-        for text, found in limits.items()
-        if found and int(found[2]) - (not (found[1] or found[3])) != high
-    ]:
+    spellings = marks.spellings(marks.marked)
+    if others := [text for text in spellings if _stated_limit(text) not in (None, high)]:
         notify(
             f"The marks {quoted(others, 3)} in '{marks.name}' state another limit than the "
             f"{high:,} of suppressed=, which is the one used. Check the range."
@@ -207,3 +201,11 @@ def _notice_doubtful_bounds(
         notify(
             f"'{marks.name}' shows no zero. If zeros are hidden too, give suppressed=(0, {high})."
         )
+
+
+def _stated_limit(mark: str) -> int | None:
+    """4 for each of <5, under 5, <=4, 1-4 and "4 or fewer"."""
+    if not (numbers := re.findall(r"[0-9]+", mark)):
+        return None
+    is_strict = not (mark[0].isdigit() or mark.startswith(("<=", "≤")))
+    return int(numbers[-1]) - is_strict

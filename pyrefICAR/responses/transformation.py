@@ -1,6 +1,7 @@
 """A response such as log(y) or qlogis(p / 100): how to undo it, and how it changes an error."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Floats
+from ..errors import InputError
 from ..formulas.formula import Formulas
 from ..formulas.language.syntax import Node
 
@@ -96,11 +98,14 @@ class Transformation:
             return formulas.numbers(node.text, table, "response")
 
         node, steps = formulas.parse(text).unwrapped(), []
-        while found := _outer_step(node, values):
-            step, node = found[0], found[1].unwrapped()
-            is_simple = node.kind in ("column", "call")
-            steps.append((step, node.text.strip() if is_simple else f"({node.text.strip()})"))
+        with suppress(InputError):  # a part that is no column of numbers ends the chain
+            while found := _outer_step(node, values):
+                step, node = found[0], found[1].unwrapped()
+                is_simple = node.kind in ("column", "call")
+                steps.append((step, node.text.strip() if is_simple else f"({node.text.strip()})"))
         is_arithmetic = all(part.kind not in ("call", "method") for part in node.walk())
+        if node.calls(*_UNCHANGED) and node.children[0].kind == "column":
+            node = node.children[0]
         is_whole = node.kind == "column" or (len(node.columns) > 1 and is_arithmetic)
         return cls(node.label, tuple(steps), is_whole)
 
@@ -138,7 +143,7 @@ def _candidates(
     """What the node's form suggests. `values` gives a part of it on the rows of `result`."""
     if node.kind == "call":
         name = str(node.head).removeprefix("np.").replace("arc", "a")
-        if name not in (*_FUNCTIONS, *_LINEAR, *_UNCHANGED):
+        if name not in (*_FUNCTIONS, *_LINEAR):
             return []
         parts = [child for child in node.children if child.columns or name == "log"]
     else:
@@ -149,7 +154,7 @@ def _candidates(
     if len(varying) > 1 and len(node.columns) == 1:  # such as p / (1 - p)
         column = next(part for part in node.walk() if part.kind == "column")
         return [(_ODDS, column), (_LOGIT, column), *_linear(column, values(column), result)]
-    if len(varying) != 1 or (name in _UNCHANGED and varying[0].unwrapped().kind != "column"):
+    if len(varying) != 1:
         return []
     argument, x = varying[0], values(varying[0])
     others = [float(values(part)[0]) for part in parts if part is not argument]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import pyrefICAR as icar
 
-from ..helpers import refused
+from ..helpers import grid_map, refused
 
 GRAPH = icar.Graph(icar.Graph.lattice(5).adjacency, ids=[f"r{i}" for i in range(25)])
 GONE = ["r0", "r7", "r12"]
@@ -85,6 +85,16 @@ def test_strata_need_whole_poisson_counts_and_a_population(by_age):
     hidden = by_age.assign(y=by_age["y"].where(by_age["y"] > 3))
     with refused("hidden counts within strata", "expected_counts"):
         icar.fit("y ~ x", hidden, family="poisson", exposure="people", suppressed=(0, 3), **options)
+
+
+def test_the_polygons_of_one_region_need_one_precision():
+    polygons = grid_map().assign(
+        code=lambda table: table["code"].replace("r1", "r0"),
+        y=lambda t: t["y"].mask(t.index < 2, 1),
+    )
+    assert icar.fit("y ~ 1", polygons, id="code", precision=np.r_[3, 3, 1:24]).n_regions == 24
+    with refused("several values for r0"):
+        icar.fit("y ~ 1", polygons, id="code", precision=np.r_[1:26])
 
 
 def test_the_levels_of_many_pieces_are_not_spatial_variation():

@@ -34,7 +34,7 @@ def hidden_fit():
     return icar.fit("y ~ x1", marked(), GRAPH, suppressed=(0, 4), **POISSON)
 
 
-@pytest.mark.parametrize("mark", ["Suppressed", "*", "<5", "4 or fewer", "-", ""])
+@pytest.mark.parametrize("mark", ["Suppressed", "*", "<5", "4 or fewer", "0-4", "geheim", "-", ""])
 def test_marked_cells_or_else_empty_ones_are_hidden(mark):
     response, notices = read(marked(mark), suppressed=(0, 4), **POISSON)
     assert np.array_equal(response.hidden, SMALL)
@@ -67,6 +67,19 @@ def test_empty_cells_beside_marks_stay_missing():
     assert np.array_equal(response.hidden, SMALL)
     assert np.flatnonzero(~response.observed).tolist() == [30, 31, 32]
     assert "empty in 2 regions (30, 31), and those stay missing" in notices
+
+
+def test_a_hidden_count_without_an_exposure_is_missing():
+    data = marked().assign(exposure=["Suppressed", *PEOPLE[1:]])
+    response, notices = read(data, suppressed=(0, 4), **POISSON)
+    assert np.flatnonzero(~response.observed).tolist() == [0]
+    assert "beside a hidden count in 1 region" in notices
+
+
+def test_a_slip_of_the_pen_is_no_mark():
+    for slip in ("1O", "#REF!"):
+        with refused(slip):
+            read(marked(slip), suppressed=(0, 4), **POISSON)
 
 
 def test_a_mark_for_no_value_is_never_a_hidden_count():

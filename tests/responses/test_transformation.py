@@ -63,6 +63,12 @@ def test_a_ratio_of_columns_is_its_own_original():
         np.testing.assert_allclose(table["observed"], data["p"] / data["n"])
 
 
+def test_text_may_be_read_as_numbers_inside_the_response():
+    data = DATA.assign(code=[f"0{i}" for i in range(1, 26)])
+    fit = icar.fit("log(as.numeric(code)) ~ x1", data, GRAPH, spatial=False)
+    np.testing.assert_allclose(fit.regions_at(0.9, "original")["observed"], range(1, 26))
+
+
 def test_bare_errors_of_a_transformed_response_get_the_expression_to_use():
     options = {"data": DATA, "graph": GRAPH, "spatial": False}
     (notice,) = icar.fit("log(p) ~ x1", standard_errors="se", **options).notices

@@ -235,7 +235,8 @@ class PanelEngine(Engine):
         return model, model.error
 
     def _model(self, problem: Problem) -> "PanelModel":
-        from ..core.panel.model import Cells, PanelModel, PlainResponse
+        from ..core.panel.covariance import Cells
+        from ..core.panel.model import PanelModel, PlainResponse
 
         layout, response = self.layout, problem.response.head(len(problem.covariates))
         cells = Cells(
@@ -250,5 +251,10 @@ class PanelEngine(Engine):
             else PlainResponse(response.values, response.relative_precision())
         )
         return PanelModel.of(
-            data, cells, layout.graph.laplacian, problem.covariates, response.offset
+            data,
+            cells,
+            layout.graph.laplacian,
+            problem.covariates,
+            response.offset,
+            layout.network.cache,
         )

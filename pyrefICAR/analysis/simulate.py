@@ -155,7 +155,7 @@ def _panel_effects(
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """By row: the spatial effects; the lasting independent effect and the groups'; and epsilon."""
-    from ..core.panel.model import Cells
+    from ..core.panel.covariance import Cells
     from ..core.panel.simulation import draw_effects
 
     cells = Cells(

@@ -12,11 +12,24 @@ from .rows import DATE, YEAR, Rows
 _TOTAL = re.compile(r"(?i)(?:grand )?totals?:?|total geral|totale|totaal|insgesamt|summe")
 _DIMENSIONS = re.compile(r"\w+(?:,\w+)*\\\w+")  # Eurostat's freq,unit,geo\TIME_PERIOD
 _FLAGGED = re.compile(r"(:|-?[0-9.]+) *([a-z]{1,4}|[a-z]{0,4}@[A-Z])")
+_DATA_SET = re.compile(r"\w+:(\w+)\([0-9.]+\).*")  # as in ESTAT:DEMO_R_DEATHS(1.0)
+# Every SDMX-CSV file has these, each with its own values, so a join cannot keep them.
+SDMX_COLUMNS = (
+    *("DATAFLOW", "LAST UPDATE", "STRUCTURE", "STRUCTURE_ID", "STRUCTURE_NAME", "freq", "unit"),
+    *("OBS_VALUE", "OBS_FLAG", "OBS_STATUS", "CONF_STATUS"),
+)
 
 
 def tidied(found: Rows) -> Rows:
     """The table with a row for each record, and a value in each cell."""
-    for step in (_eurostat_sheet, _eurostat_text, _dated_blocks, _without_totals):
+    for step in (
+        _eurostat_sheet,
+        _eurostat_text,
+        _sdmx,
+        _dated_rows,
+        _dated_blocks,
+        _without_totals,
+    ):
         found = step(found) if len(found.cells) > 2 else found
     return found
 
@@ -81,6 +94,35 @@ def _eurostat_text(found: Rows) -> Rows:
     if all(len(row) == len(names) for row in codes):
         cells = np.hstack([cells, np.array(codes, object)])
     return replace(found, cells=cells)
+
+
+def _sdmx(found: Rows) -> Rows:
+    """Eurostat's SDMX-CSV calls all values OBS_VALUE. They also get their data set's name."""
+    names = found.cells[0].tolist()
+    source = next((names.index(x) for x in ("DATAFLOW", "STRUCTURE_ID") if x in names), None)
+    if source is None or "OBS_VALUE" not in names or len(set(found.cells[1:, source])) > 1:
+        return found
+    code = _DATA_SET.fullmatch(str(found.cells[1, source]))
+    if code is None or code[1] in names:
+        return found
+    values = np.r_[np.array([code[1]], object), found.cells[1:, names.index("OBS_VALUE")]]
+    return replace(found, cells=np.column_stack([found.cells, values]))
+
+
+def _dated_rows(found: Rows) -> Rows:
+    """Destatis may begin each row with its date, and names neither that nor the ids after it."""
+    if found.cells.shape[1] < 3 or (found.cells[0, :2] != "").any():
+        return found
+    dates = {str(cell) for cell in found.cells[1:, 0]}
+    if 2 * len(dates) > len(found.cells) or not all(
+        DATE.fullmatch(x) or YEAR.fullmatch(x) for x in dates
+    ):
+        return found
+    cells = np.roll(found.cells, -1, axis=1)
+    cells[0, -1] = "period"
+    return replace(
+        found, cells=cells, gaps={(j - 1) % cells.shape[1]: x for j, x in found.gaps.items()}
+    )
 
 
 def _dated_blocks(found: Rows) -> Rows:

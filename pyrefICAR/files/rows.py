@@ -230,8 +230,9 @@ def _is_title(row: Row, body: _Body) -> bool:
 
 
 def _is_complete(row: Row, body: _Body) -> bool:
-    """Whether it has something above each column of numbers, other than the first."""
-    above = [row[j] for j in body.numeric if 0 < j < len(row)]
+    """Whether it has something above each column of numbers, other than the ids and dates."""
+    first = next((j for j, cell in enumerate(row[:4]) if cell != ""), 3)
+    above = [row[j] for j in body.numeric if max(first, 1) <= j < len(row)]
     return bool(above) and "" not in above
 
 

@@ -174,11 +174,13 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
             columns[j] = _series(typed[j]) if j in typed else _column(cells.tolist(), convention)
     table = pd.DataFrame(columns).set_axis(names, axis="columns")
     table.attrs[_CONVENTION] = list(vars(convention).values())
-    set_labels(table, zip(names, census_labels(found), strict=False))
+    labels = census_labels(found)
+    set_labels(table, zip(names, labels, strict=False))
     gaps = {
         j: body[cells.isna().to_numpy(), j] for j, cells in columns.items() if cells.dtype == float
     }
-    if dashed := [names[j] for j, cells in gaps.items() if any(map(is_dash, cells))]:
+    dashed = [names[j] for j, cells in gaps.items() if any(map(is_dash, cells))]
+    if dashed and not labels:  # the Census Bureau's dash is no estimate
         notify(
             f"'{found.name}': the dashes in {quoted(dashed)} were read as missing. If they are "
             "zeros, as in the tables of TabNet and Destatis, write 0 in their place."

@@ -104,6 +104,18 @@ LAYOUTS = {
         ";;Fälle;Einw\n" + "".join(f"31.12.{x};;;\n{lines(DESTATIS_ROW)}" for x in (2019, 2020)),
         {"row": IDS * 2, "period": ["31.12.2019"] * 6 + ["31.12.2020"] * 6},
     ),
+    "destatis, a year on each row": (
+        ";",
+        "Fälle;;;;\n;;;Art;Art\n;;;m;w\n"
+        + "".join(lines(f"{x};{DESTATIS_ROW}") for x in (2020, 2019)),
+        {"row": IDS * 2, "period": [2020] * 6 + [2019] * 6, "m": COUNTS * 2},
+    ),
+    "eurostat's sdmx": (
+        ",",
+        "DATAFLOW,geo,TIME_PERIOD,OBS_VALUE,OBS_FLAG\n"
+        + lines("ESTAT:HLTH_X(1.0),Z{id},2020,{y},"),
+        {"OBS_VALUE": COUNTS, "HLTH_X": COUNTS},
+    ),
     "tabnet": (
         ";",
         f'{TABNET_TOP}"Município";"Óbitos"\n'

@@ -59,6 +59,13 @@ def sids_fit():
     return icar.fit("deaths ~ nonwhite", *files, id="fips", family="poisson", exposure="births")
 
 
+@pytest.fixture(scope="session")
+def homicides_fit():
+    files = datasets.NC_HOMICIDES_TABLE, datasets.NC_HOMICIDES_GRAPH
+    options = {"id": "fips", "period": "year", "family": "poisson", "exposure": "person_years"}
+    return icar.fit("homicides ~ deprivation", *files, **options)
+
+
 @pytest.fixture(params=["dense", "sparse"])
 def solver(request):
     return request.param

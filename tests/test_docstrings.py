@@ -2,6 +2,7 @@
 
 import doctest
 import inspect
+import re
 from importlib import import_module
 
 import numpy as np
@@ -20,18 +21,26 @@ MODULES = [
     if ">>>" in file.read_text(encoding="utf-8")
 ]
 
-
-@pytest.fixture
-def names(columbus_selection, columbus_fit, sids_fit):
-    """What an example may use without making it. docs/reference.md lists these."""
-    modules = {"icar": icar, "np": np, "pd": pd, "datasets": datasets}
-    return modules | {"selection": columbus_selection, "fit": columbus_fit, "counts": sids_fit}
+# What an example may use without making it. docs/reference.md lists these.
+LIBRARIES = {"icar": icar, "np": np, "pd": pd, "datasets": datasets}
+RESULTS = {
+    "selection": "columbus_selection",
+    "fit": "columbus_fit",
+    "counts": "sids_fit",
+    "panel": "homicides_fit",
+}
 
 
 @pytest.mark.parametrize("name", MODULES)
-def test_examples(name, names, tmp_path, monkeypatch):
+def test_examples(name, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     module = import_module(name)
+    source = inspect.getsource(module)
+    names = LIBRARIES | {
+        result: request.getfixturevalue(fixture)
+        for result, fixture in RESULTS.items()
+        if re.search(rf"(>>>|\.\.\.) .*\b{result}\b", source)
+    }
     tests = doctest.DocTestFinder().find(module, globs=vars(module) | names)
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
     report = []
@@ -39,4 +48,4 @@ def test_examples(name, names, tmp_path, monkeypatch):
         runner.run(test, out=report.append)
     pyplot.close("all")
     assert not report, "".join(report)
-    assert runner.tries == inspect.getsource(module).count(">>> "), "some were not found"
+    assert runner.tries == source.count(">>> "), "some were not found"

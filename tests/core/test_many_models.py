@@ -1,6 +1,7 @@
 """Many candidates, many responses, executors and long work."""
 
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 import numpy as np
@@ -9,9 +10,12 @@ from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
 from pyrefICAR.analysis import progress
+from pyrefICAR.core.distributions.averaging import Averaged
+from pyrefICAR.core.distributions.mixtures import StudentMixture
 from pyrefICAR.core.runner import Runner
 from pyrefICAR.core.subsets import enumeration, search
 from validation import maps
+from validation.benchmarks.data import weak_counts
 
 from ..helpers import example, refused
 
@@ -34,10 +38,58 @@ def test_past_the_limit_only_the_best_are_kept_and_all_are_summed(monkeypatch):
     assert part.models["terms"].tolist() == whole.models["terms"][:40].tolist()
     assert part.models_probability == pytest.approx(whole.models["probability"][:40].sum())
     assert f"40 best models are kept; they hold {part.models_probability:.4f}" in str(part)
-    with pytest.warns(icar.Notice, match="leave out"):
-        assert part.coefficients.attrs["omitted_probability"] == pytest.approx(
-            1 - part.models_probability
-        )
+
+
+def test_a_sample_stands_for_all_the_models_in_an_average():
+    """Least squares gives each independent model's mean, so all 2^13 can be averaged by hand."""
+    data = maps.study_data(GRAPH, 13, 1, tau=1e4, correlation=0.6, effects=[0.15, 0, 0, -0.15])
+    found = icar.select(maps.formula(13), data, GRAPH, model_prior="uniform")
+    outcome, (y, X) = found._outcome, maps.arrays(data)
+    assert outcome.models.probability[:2000].sum() < 0.8
+    gram, cross = X.T @ X, X.T @ y
+
+    def least_squares(columns, spatial, rows):
+        held = np.append(True, columns)
+        means = (1 + spatial) * rows @ np.linalg.solve(gram[held][:, held], cross[held])
+        return StudentMixture(np.ones(1), np.full(1, 9.0), means[None], np.ones((1, len(rows))))
+
+    models, exact = outcome.models, np.zeros(14)
+    for row, spatial, share in zip(
+        models.included, models.spatial, models.probability, strict=True
+    ):
+        rows = np.eye(14)[:, np.append(True, row)]
+        exact += share * least_squares(row, spatial, rows).location[0]
+    averaged = Averaged.of(outcome)
+    table = averaged.summarise(least_squares, found._prior.space, np.eye(14), 0.9, Runner())
+    scores = (table[:, 0] - exact) / table[:, 4]
+    assert (averaged.is_sample, averaged.omitted_probability) == (True, 0)
+    assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.6
+    shares = averaged.models.probability @ averaged.models.indicators
+    assert_allclose(shares, outcome.probabilities, atol=0.001)
+
+
+def test_counts_are_searched_and_listed_alike(monkeypatch):
+    """Both in single precision, with the grids refined after a preview."""
+    data = weak_counts(GRAPH, 9)
+    select = partial(
+        icar.select, maps.formula(9), data, GRAPH, family="poisson", exposure="exposure", seed=1
+    )
+    exact = select()
+    monkeypatch.setattr(enumeration, "_TUNED_ABOVE", 0)
+    monkeypatch.setattr("pyrefICAR.core.latent.grid.models._PREVIEW_FROM", 0)
+    listed, searched = select(), select(search="mcmc")
+    assert_allclose(listed.inclusion, exact.inclusion, atol=0.003)
+    assert ((searched.inclusion - listed.inclusion).abs() < 4 * searched.monte_carlo_error).all()
+    assert searched.monte_carlo_error.max() < 0.004
+
+
+def test_the_search_shares_a_strong_effect_between_near_twins():
+    data = correlated(30)
+    data["y"] += 20 * data["x1"]
+    data["x30"] = data["x1"] + 1e-4 * np.random.default_rng(1).normal(size=100)
+    found = icar.select(maps.formula(30), data, GRAPH, seed=1, model_prior=2)
+    assert found.inclusion["x1"] == pytest.approx(found.inclusion["x30"], abs=0.03)
+    assert found.monte_carlo_error.max() < 0.005
 
 
 def test_the_search_matches_enumeration_on_20_correlated_candidates():
@@ -85,7 +137,6 @@ def test_the_search_keeps_the_rules_for_terms():
 
 def test_auto_switches_to_the_search_says_so_and_records_its_seed(monkeypatch):
     monkeypatch.setattr(search, "_STOPS", ((2, np.inf),))
-    monkeypatch.setattr(search, "_steps", lambda k: 30)
     with pytest.warns(icar.Notice, match="26 candidates .* MCMC"):
         found = icar.select(maps.formula(26), correlated(26), GRAPH)
     again = icar.select(maps.formula(26), correlated(26), GRAPH, seed=found.settings["seed"])
@@ -93,26 +144,17 @@ def test_auto_switches_to_the_search_says_so_and_records_its_seed(monkeypatch):
     assert "Monte Carlo error" in str(found)
 
 
-def test_a_search_of_wide_models_reports_within_its_rounds(monkeypatch, capsys):
-    arguments = (maps.formula(8), correlated(8), GRAPH)
-    whole = icar.select(*arguments, search="mcmc", seed=1, progress=False)
-    monkeypatch.setattr(search, "_COLUMNS_IN_ONE_STRETCH", 4)
-    monkeypatch.setattr(progress, "_DELAY", -1)
-    monkeypatch.setattr(progress, "_FIRST_GAP", 0)
-    in_stretches = icar.select(*arguments, search="mcmc", seed=1)
-    assert "Searching: 1 of 672" in capsys.readouterr().err  # 42 rounds of 16 stretches
-    assert in_stretches.inclusion.equals(whole.inclusion)
-
-
 def test_chains_that_disagree_are_reported(monkeypatch):
-    def stuck(neighbours, moves, steps, run):
-        run.sums, run.totals = np.append(run.state, 1.0), np.ones(len(run.state) + 1)
-        run.values, run.weights = {run.state.tobytes(): np.zeros(2)}, {run.state.tobytes(): 1.0}
-        return run
-
-    monkeypatch.setattr(search, "advance", stuck)
-    with pytest.warns(icar.Notice, match="chains disagree on 'x"):
-        icar.select(maps.formula(8), correlated(8), GRAPH, search="mcmc", seed=1)
+    """y needs x1 and x2, or else x3 and x4, and a chain cannot pass from one pair to the other."""
+    rng = np.random.default_rng(1)
+    signal, first, second, noise = rng.normal(size=(4, 100))
+    data = correlated(8).assign(y=signal + 0.1 * noise)
+    data = data.assign(x1=first + signal, x2=first, x3=second + signal, x4=second)
+    data["x3"] += 1e-3 * rng.normal(size=100)
+    monkeypatch.setattr(search, "_STOPS", ((8, np.inf),))
+    rare = {f"x{j}": 1e-9 for j in range(1, 5)}
+    with pytest.warns(icar.Notice, match="chains disagree on 'x1', 'x2', 'x3'"):
+        icar.select(maps.formula(8), data, GRAPH, search="mcmc", seed=1, model_prior=rare)
 
 
 def responses(graph, number):
@@ -165,6 +207,7 @@ def executor(request):
 
 def test_results_do_not_depend_on_the_workers(executor, monkeypatch):
     monkeypatch.setattr(enumeration, "_TERMS_PER_TASK", 5)
+    monkeypatch.setattr(search, "_STOPS", ((2, np.inf),))
     data, graph = correlated(8), icar.Graph(maps.delaunay(200))
     for how in ("all", "mcmc"):
         here, there = (

@@ -1,5 +1,6 @@
 """The integrand over rho, from a model's two determinants at a few Chebyshev nodes."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from math import log, pi
@@ -25,6 +26,10 @@ class Eliminated:
 
     def __getitem__(self, rows: Bools) -> "Eliminated":
         return Eliminated(self.log_det[rows], self.log_rss[rows], self.slopes[rows])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Eliminated"]) -> "Eliminated":
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 def eliminate(gram: Floats, columns: Bools) -> Eliminated:

@@ -7,11 +7,11 @@ from math import log
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..marginal.evidence import Evidence
 from ..marginal.integrand import eliminate
 from ..runner import Runner, cores
-from .models import Models, ModelSpace, Outcome, Scorer
+from .models import SAMPLE_SIZE, Models, ModelSpace, Outcome, Sample, Scorer
 from .pruning import Pruning, UpperBound
 from .tree import Tree
 
@@ -29,9 +29,10 @@ class _Sum:
 
     log_total: float  # of prior times marginal
     probabilities: Floats  # within this part of the models
-    included: Bools  # the best subsets
+    included: Bools  # the best subsets, and those that the sample may need
     values: Floats
     scores: Floats
+    uniforms: Floats  # for the `Sample`
     n_subsets: int
     largest: float
     error: float
@@ -64,13 +65,11 @@ def enumerate_models(
     if pruning is not None:
         skipped = (n_models - 2 * part.n_subsets) * np.exp(pruning.least_score - part.log_total)
     probability = np.exp(part.scores - part.log_total)
-    return Outcome(
-        np.clip(part.probabilities, 0, 1),
-        Models.best_of(part.included, part.values, probability, most),
-        n_models,
-        part.largest,
-        part.error + float(skipped),
-    )
+    models, sample = Models.best_of(part.included, part.values, probability, most), None
+    if not models.is_concentrated:
+        sample = Sample.of(part.included, part.values, probability, part.uniforms, 0 * probability)
+    probabilities, error = np.clip(part.probabilities, 0, 1), part.error + float(skipped)
+    return Outcome(probabilities, models, n_models, part.largest, error, sample=sample)
 
 
 def _strengths(scorer: Evidence, space: ModelSpace) -> Floats:
@@ -123,13 +122,15 @@ def _sum_below(
     scores = values + space.log_prior(included)[:, None]
     weight = np.exp(scores - scores.max())
     total = weight.sum()
-    best = _best(scores, most)
+    uniforms = 1 - np.random.default_rng(prefix).random(scores.shape)
+    best = _kept(scores, uniforms, most)
     return _Sum(
         float(scores.max() + np.log(total)),
         np.append((weight[:, 0] + weight[:, 1]) @ included, weight[:, 1].sum()) / total,
         included[best],
         values[best],
         scores[best],
+        uniforms[best],
         len(values),
         float(values.max()),
         float(np.max([result.error for result in results])),
@@ -140,20 +141,26 @@ def _merge(most: int, first: _Sum, second: _Sum) -> _Sum:
     log_total = float(np.logaddexp(first.log_total, second.log_total))
     share = np.exp(second.log_total - log_total)
     scores = np.concatenate([first.scores, second.scores])
-    best = _best(scores, most)
+    uniforms = np.concatenate([first.uniforms, second.uniforms])
+    best = _kept(scores, uniforms, most)
     return _Sum(
         log_total,
         (1 - share) * first.probabilities + share * second.probabilities,
         np.concatenate([first.included, second.included])[best],
         np.concatenate([first.values, second.values])[best],
         scores[best],
+        uniforms[best],
         first.n_subsets + second.n_subsets,
         max(first.largest, second.largest),
         float(np.maximum(first.error, second.error)),
     )
 
 
-def _best(scores: Floats, most: int) -> slice | np.ndarray:
-    if len(scores) <= most:
+def _kept(scores: Floats, uniforms: Floats, most: int) -> slice | Ints:
+    """The `most` best subsets, and those with the highest priority for the sample."""
+    if len(scores) <= max(most, SAMPLE_SIZE + 1):
         return slice(None)
-    return np.argpartition(-np.maximum(scores[:, 0], scores[:, 1]), most)[:most]
+    kept = np.zeros(len(scores), bool)
+    for ranked, number in ((scores, most), (scores - np.log(uniforms), SAMPLE_SIZE + 1)):
+        kept[np.argpartition(-np.maximum(ranked[:, 0], ranked[:, 1]), number)[:number]] = True
+    return np.flatnonzero(kept)

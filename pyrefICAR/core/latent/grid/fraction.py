@@ -151,14 +151,19 @@ class Fraction:
         f, p = self.f, slopes + 1
         constant = (p - self.working.model.n * f) / 2 * log(2 * pi) - p / 2 * log(f)
         own = np.column_stack([kernel, constant, slopes / 2, np.ones(len(p))])
-        values = own @ np.vstack(
-            [self.basis, np.ones(len(self.log_c)), self.log_c, self.log_weights]
-        )
+        shared = np.vstack([self.basis, np.ones_like(self.log_c), self.log_c, self.log_weights])
+        values = own.astype(shared.dtype, copy=False) @ shared
         values -= self._half_squares(log_rss)
         return values
 
     def log_integral(self, kernel: Floats, log_rss: Floats, slopes: Ints) -> Floats:
-        return log_sums(self.log_integrand(kernel, log_rss, slopes))
+        peak = kernel.max(axis=1)
+        return peak + log_sums(self.log_integrand(kernel - peak[:, None], log_rss, slopes))
+
+    def in_single_precision(self) -> "Fraction":
+        """`log_integral` is then several times as quick, and good to about 1e-6 n f."""
+        basis, log_c, log_weights = map(np.float32, (self.basis, self.log_c, self.log_weights))
+        return replace(self, basis=basis, log_c=log_c, log_weights=log_weights)
 
     def errors(self, columns: Bools) -> Floats:
         """(models, axes): what interpolation may do to the log integral."""
@@ -174,9 +179,9 @@ class Fraction:
 
     def _half_squares(self, log_rss: Floats) -> Floats:
         """f S^2 / 2."""
-        values = log_rss @ self.basis
+        values = log_rss.astype(self.basis.dtype, copy=False) @ self.basis
         values += log(self.f / 2) - self.log_c
-        return np.exp(np.clip(values, -100, 100, out=values), out=values)
+        return np.exp(np.clip(values, -80, 80, out=values), out=values)
 
 
 def refined_fraction(

@@ -73,10 +73,15 @@ class Grid:
 
     def log_integral(self, kernel: Floats) -> tuple[Floats, Floats]:
         """log I(1), and as (models, sides) about what share of it lies beyond the rectangle."""
-        points = self.points
+        points, peak = self.points, kernel.max(axis=1)
+        kernel = (kernel - peak[:, None]).astype(points.basis.dtype, copy=False)
         values = log_sums(kernel @ points.basis + points.log_weights)
         sides = (kernel @ points.edges).reshape(len(kernel), 4, -1) + points.edge_log_weights
-        return values, np.exp(np.minimum(log_sums(sides) - values[:, None], 0))
+        return values + peak, np.exp(np.minimum(log_sums(sides) - values[:, None], 0))
+
+    def in_single_precision(self) -> "Grid":
+        """`log_integral` is then several times as quick, and good to about 1e-5."""
+        return replace(self, points=Points(*map(np.float32, vars(self.points).values())))
 
     def is_cut(self, beyond: Floats) -> Bools:
         """Which models have too much of their integral beyond the sides to be trusted here."""

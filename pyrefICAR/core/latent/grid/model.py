@@ -83,9 +83,14 @@ class LatentModel:
         return replace(self, likelihood=self.likelihood.without(region))
 
     def restricted(self, columns: Bools) -> "LatentModel":
-        """With some of the covariates, for its sites. The prior still expects all of them."""
-        kept = self.covariates[:, columns], self.means[columns], self.scales[columns]
-        return replace(self, covariates=kept[0], means=kept[1], scales=kept[2])
+        """With some of the covariates."""
+        return replace(
+            self,
+            prior=self.prior.restricted(columns),
+            covariates=self.covariates[:, columns],
+            means=self.means[columns],
+            scales=self.scales[columns],
+        )
 
     def batches(self, size: int) -> list[Ints]:
         return batches(self.effect.fronts, size, cores())

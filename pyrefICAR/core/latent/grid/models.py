@@ -3,29 +3,31 @@
 See "All models" in docs/counts-method.md.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
+from ....errors import NumericalError
 from ...arrays import Bools, Floats
 from ...distributions.mixtures import Mixture
 from ...marginal.evidence import Marginals
-from ...marginal.integrand import Eliminated
-from ...runner import Runner, single_threaded_blas
+from ...marginal.integrand import Eliminated, eliminate
+from ...runner import SERIAL, Runner, single_threaded_blas
 from ...subsets.models import Models, ModelSpace, Outcome
-from ...subsets.search import explore
+from ...subsets.search import explore, preview
 from .coefficients import CentralFit, Departures, coefficient_mixture
 from .fraction import Fraction, WorkingModel, first_working_model, refined_fraction, rule_for
 from .integral import Grid, first_grid, refined_grid
 from .interpolation import unresolved
 from .mode import find_mode
 from .model import LatentModel
-from .refinement import with_own_sites
+from .refinement import refined
 from .variances import VariancePoints
 
 _MOST_CHECKED = 48  # models
 _MOST_ROUNDS = 6
+_PREVIEW_FROM = 15  # terms
 _MOST_KEPT = 10**7  # numbers
 
 
@@ -50,16 +52,23 @@ class Integrals:
     def log_marginals(
         self, columns: Bools, on_grid: Eliminated, in_working: Eliminated, in_prior: Eliminated
     ) -> Floats:
+        whole = self.log_whole(columns, on_grid, in_working, in_prior)
+        parts = self.fraction.parts(columns, in_working, in_prior)
+        return whole - self.fraction.log_integral(*parts, in_working.slopes)
+
+    def log_whole(
+        self, columns: Bools, on_grid: Eliminated, in_working: Eliminated, in_prior: Eliminated
+    ) -> Floats:
+        """log I(1)."""
         values, beyond = self.grid.log_integral(self.grid.kernel(columns, on_grid, in_prior))
         # A model that fits far worse than the best has its variances outside the grid. It has no
-        # probability, and the working model gives its log marginal roughly.
+        # probability, and the working model gives its log marginal roughly: see `refinement`.
         cut = self.grid.is_cut(beyond)
         if cut.any():
-            parts = self.whole.parts(columns[cut], _rows(in_working, cut), _rows(in_prior, cut))
+            parts = self.whole.parts(columns[cut], in_working[cut], in_prior[cut])
             rough = self.whole.log_integral(*parts, in_working.slopes[cut]) + self.gap
             values[cut] = np.maximum(values[cut], rough)
-        parts = self.fraction.parts(columns, in_working, in_prior)
-        return values - self.fraction.log_integral(*parts, in_working.slopes)
+        return values
 
 
 class LatentScorer:
@@ -90,16 +99,13 @@ class LatentScorer:
         return Marginals(np.column_stack(values), 0.0)
 
 
-def _rows(models: Eliminated, rows: Bools) -> Eliminated:
-    return Eliminated(models.log_det[rows], models.log_rss[rows], models.slopes[rows])
-
-
 @dataclass(frozen=True)
 class LatentModels:
     """The `ModelSet`. At each node of the variances, all models share the full model's sites."""
 
     model: LatentModel
     kinds: tuple[_Kind, ...]  # independent, then spatial
+    _refitted: dict[tuple[bytes, bool], float] = field(default_factory=dict)  # log I(1), for any b
 
     @classmethod
     def of(cls, model: LatentModel, runner: Runner) -> "LatentModels":
@@ -121,21 +127,29 @@ class LatentModels:
     def weigh(
         self, space: ModelSpace, b: float, search: str, seed: int | None, runner: Runner
     ) -> tuple[Outcome, "LatentModels"]:
-        """The grids first serve the full model. If the best models need more, all is done again."""
+        """The grids first serve the full model. If the best models need more, all is done again.
+
+        So among many models, a short search first shows which are the best.
+        """
         ends = space.columns(np.array([[True], [False]]).repeat(space.size, axis=1))
         with single_threaded_blas():
             full = ends[:1], np.ones(1)
             integrals = [_integrals(kind, b, ends, *full, runner) for kind in self.kinds]
             models = self._on(integrals)
-            for _ in range(_MOST_ROUNDS):
-                outcome = explore(LatentScorer(*integrals), space, search, seed, runner)
-                wanted = _leading(outcome.models, space)
+            for attempt in range(-1 if space.size >= _PREVIEW_FROM else 0, _MOST_ROUNDS):
+                scorer = LatentScorer(*integrals)
+                if attempt < 0:
+                    best, most = preview(scorer, space, runner), 5 * self.model.tolerance
+                else:
+                    outcome = explore(scorer, space, search, seed, runner)
+                    best, most = outcome.representative, 10 * self.model.tolerance
+                wanted = _leading(best, space)
                 errors = [_error(own, *some) for own, some in zip(integrals, wanted, strict=True)]
-                if max(errors) <= 10 * self.model.tolerance:
+                if attempt >= 0 and max(errors) <= most:
                     outcome = replace(outcome, error=sum(errors))
-                    grids = [own.grid for own in integrals]
-                    return with_own_sites(outcome, space, grids, runner), models
-                for j in np.flatnonzero(np.array(errors) > 10 * self.model.tolerance):
+                    grids, refit = [own.grid for own in integrals], partial(self._refit, integrals)
+                    return refined(outcome, space, grids, refit, runner), models
+                for j in np.flatnonzero(np.array(errors) > most):
                     integrals[j] = _integrals(models.kinds[j], b, ends, *wanted[j], runner)
                 models = self._on(integrals)
         raise unresolved()
@@ -156,6 +170,25 @@ class LatentModels:
         """Coefficients, effects and curves all average over the same models."""
         return {}
 
+    def _refit(self, integrals: list[Integrals], columns: Bools, spatial: bool) -> float:
+        """What a grid and sites of one model's own change in its log marginal; NaN if they fail."""
+        if (key := (columns.tobytes(), spatial)) not in self._refitted:
+            model = self.model.restricted(columns)
+            try:
+                plain = find_mode(model, False)
+                grid = first_grid(
+                    model, find_mode(model, True, plain) if spatial else plain, SERIAL
+                )
+                self._refitted[key] = grid.log_integral(grid.kernel_of(columns[None, columns]))[0][
+                    0
+                ]
+            except (NumericalError, np.linalg.LinAlgError):
+                self._refitted[key] = np.nan
+        own = integrals[spatial]
+        grams = own.grid.nodes.sums.gram, own.fraction.working.gram, self.model.prior.gram
+        shared = own.log_whole(columns[None], *(eliminate(gram, columns[None]) for gram in grams))
+        return self._refitted[key] - float(shared[0])
+
     def _on(self, integrals: list[Integrals]) -> "LatentModels":
         kinds = [
             _Kind(own.grid, kind.central, own.fraction.working)
@@ -166,16 +199,10 @@ class LatentModels:
 
 def _leading(models: Models, space: ModelSpace) -> list[tuple[Bools, Floats]]:
     """For each kind, some models' columns and their importance, which stand for all the models."""
-    cumulative = np.cumsum(models.probability) / models.probability.sum()
-    # Half are the best, and half are spread evenly through the probability that those leave.
-    best = min(_MOST_CHECKED // 2, len(cumulative))
-    rest = max(1 - cumulative[best - 1], 0)
-    spread = np.searchsorted(cumulative, 1 - rest * (np.arange(best) + 0.5) / best)
-    chosen = np.append(np.arange(best), np.minimum(spread, len(cumulative) - 1))
-    importance = np.append(np.diff(cumulative[:best], prepend=0), np.full(best, rest / best))
-    columns, spatial = space.columns(models.included[chosen]), models.spatial[chosen]
-    matters = importance > 1e-9
-    return [(columns[own], importance[own]) for own in (matters & ~spatial, matters & spatial)]
+    few = models.thinned(_MOST_CHECKED)
+    columns, matters = space.columns(few.included), few.probability > 1e-9
+    kinds = matters & ~few.spatial, matters & few.spatial
+    return [(columns[own], few.probability[own]) for own in kinds]
 
 
 def _integrals(

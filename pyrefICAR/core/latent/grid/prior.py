@@ -5,6 +5,7 @@ With d the median sampling variance, s = sigma^2 + d and tau = s / kappa, the de
 """
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 
@@ -37,6 +38,12 @@ class VariancePrior:
         full = np.ones((1, self.gram.shape[1] - 1), bool)
         points = self._integrand.points(self.axis.length * PROBES)
         checked_peak(self._integrand.prior(eliminate(self.gram, full), points))
+
+    def restricted(self, columns: Bools) -> "VariancePrior":
+        """For the models with some of these covariates, in the trace form."""
+        other, index = copy(self), np.flatnonzero(np.append(columns, True))
+        other.gram, other.kff = self.gram[:, index[:, None], index], None
+        return other
 
     def own(self, rho: Floats) -> OwnPrior:
         """Each model's log density of rho at these values."""

@@ -1,10 +1,15 @@
-"""What each model's own sites would change, when all have shared those of the full model.
+"""Correct the models for what they shared with the full model: its sites, and its grid.
 
 The evidence is stationary in the sites, so to first order only the cavities change, and those need
 no new sites. Where that change is large, the sites are iterated anew. Either way it depends
 strongly on the variances, so it is averaged over the model's own posterior of them.
+
+A poor model's variances may lie off the grid, and its sites be far from the shared ones. A few such
+models are fitted again from the start, and the others' log marginals are withheld. See "All models"
+in docs/counts-method.md.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -29,27 +34,76 @@ _NARROW = 0.1  # sd of the log total variance, below which a model's heaviest no
 _CHUNK = 2**15  # pairs times regions
 _WORTH_ITERATING = 0.03  # a typical first-order change, above which the second order may matter
 _MOST_ITERATED = 24  # models
+# A log marginal may be 1 out past this first-order change, error of the grid, or predicted miss.
+_UNSURE, _OFF_GRID, _LARGEST_MISS = 1.0, 0.3, 0.7
+_DEEPEST = 14.0  # in log marginal below the probable models
+_PROBABLE = 1e-3
+_MOST_REFITTED, _REFIT_BUDGET = 8, 1200  # models, and models times regions
 
 
-def with_own_sites(
-    outcome: Outcome, space: ModelSpace, grids: list[Grid], runner: Runner
+def refined(
+    outcome: Outcome,
+    space: ModelSpace,
+    grids: list[Grid],
+    refit: Callable[[Bools, bool], float],
+    runner: Runner,
 ) -> Outcome:
-    """Corrects the best models, and adds the size of the last correction to the error.
+    """Correct the best models, and add the size of the last correction to the error.
 
-    The grids are those without and with the spatial effect.
+    The grids are those without and with the spatial effect. `refit(columns, spatial)` is the whole
+    change in one model's log marginal. The changes of models that are not checked are predicted.
     """
-    if grids[0].model.likelihood.is_normal:
-        return outcome
-    # Improbable models are corrected too, for their Bayes factors, as far as that costs little.
-    n, probable = grids[0].model.n, int((outcome.models.probability > _LEAST_PRIORITY / 10).sum())
-    best = outcome.models.head(min(max(probable, _BUDGET // (10 * n), 1), _MOST_MODELS))
-    columns, changes = space.columns(best.included), np.zeros(len(best.spatial))
+    n, listed, sample = grids[0].model.n, outcome.models, outcome.sample
+    # Improbable models are checked too, for their Bayes factors, as far as that costs little.
+    probable = int((listed.probability > _LEAST_PRIORITY / 10).sum())
+    number = min(max(probable, _BUDGET // (10 * n), 2), _MOST_MODELS)
+    best = listed.head(number) if sample is None else sample.models.thinned(number)
+    columns = space.columns(best.included)
+    changes, error, unsure = _own_sites(best, columns, grids, runner)
+    predicted = _predictor(best, np.where(unsure & (best.probability < _PROBABLE), np.nan, changes))
+    # A model that was not checked is trusted while it fits nearly as well as the probable ones,
+    # and no farther than the predictions' misses, which grow with that distance, allow.
+    typical = np.average(best.log_marginal, weights=best.probability)
+    depth = np.maximum(typical - best.log_marginal, 0)
+    misses = (np.abs(changes - predicted(best)) / (1 + depth))[depth < _DEEPEST]
+    deepest = min(_DEEPEST, _LARGEST_MISS / max(np.nanmax(misses), 1e-9))
+    unsure |= np.isnan(changes) & (depth > deepest)
+
+    most = max(_REFIT_BUDGET // n, (best.probability[unsure] > _PROBABLE).sum())
+    chosen = np.flatnonzero(unsure)[: min(most, _MOST_REFITTED)].tolist()
+    changes[chosen] = list(
+        runner.map_here(lambda j: refit(columns[j], bool(best.spatial[j])), chosen, "Refitting")
+    )
+    unsure[chosen] = np.isnan(changes[chosen])
+
+    def change(models: Models) -> Floats:
+        known = _looked_up(changes, best, models)
+        return np.where(np.isnan(known), predicted(models), known)
+
+    mean = float(np.average(change(best), weights=best.probability))
+    in_sample = None if sample is None else change(sample.models) - mean
+    corrected = outcome.corrected(change(listed) - mean, in_sample).shifted(mean)
+    checked = _looked_up(np.where(unsure, 1, 0 * changes), best, corrected.models)
+    is_deep = corrected.models.log_marginal < typical + mean - deepest
+    rough = np.where(np.isnan(checked), is_deep, checked > 0)
+    return replace(corrected, error=outcome.error + error).withheld(rough)
+
+
+def _own_sites(
+    best: Models, columns: Bools, grids: list[Grid], runner: Runner
+) -> tuple[Floats, float, Bools]:
+    """What each model's own sites change, or NaN; the error of that; and which may be 1 out."""
+    changes, off_grid = np.zeros(len(columns)), np.zeros(len(columns), bool)
     for spatial, grid in enumerate(grids):
-        own = best.spatial == spatial
-        changes[own] = _first_changes(grid, columns[own], best.probability[own], runner)
+        if (own := best.spatial == spatial).any():
+            kernel = grid.kernel_of(columns[own])
+            rough, beyond = grid.errors(kernel)
+            off_grid[own] = rough.sum(axis=1) + beyond.sum(axis=1) > _OFF_GRID
+            changes[own] = _first_changes(grid, columns[own], kernel, best.probability[own], runner)
     shares = best.probability * ~np.isnan(changes)
     shares /= shares.sum()
     doubts = np.nan_to_num(np.abs(changes - shares @ np.nan_to_num(changes)))
+    unsure = doubts > _UNSURE
 
     def iterate_one(rank: int) -> float:
         return _converged_change(grids[int(best.spatial[rank])], columns[rank])
@@ -59,35 +113,42 @@ def with_own_sites(
         chosen = chosen[shares[chosen] * doubts[chosen] > _WORTH_ITERATING / 100]
         converged = list(runner.map_here(iterate_one, chosen.tolist(), "Matching the best models"))
         doubts[chosen], changes[chosen] = np.abs(converged - changes[chosen]), converged
-    changes = _extended(changes, outcome.models)
-    mean = float(np.average(changes, weights=outcome.models.probability))  # for models not listed
-    corrected = outcome.corrected(changes - mean).shifted(mean)
-    return replace(corrected, error=outcome.error + float(shares @ doubts))
+        unsure[chosen] = False
+    return changes, float(shares @ doubts), unsure | off_grid
 
 
-def _extended(changes: Floats, models: Models) -> Floats:
-    """From some of the first models to all. A term adds about the same to every change."""
-    terms = np.column_stack([models.included, models.spatial]).astype(float)
-    known = np.flatnonzero(~np.isnan(changes))
-    weights = models.probability[known] / models.probability[known].sum()
-    terms -= weights @ terms[known]
-    weighted = terms[known].T * weights
-    ridge = 1e-4 * np.eye(terms.shape[1])
-    slopes = np.linalg.solve(weighted @ terms[known] + ridge, weighted @ changes[known])
-    extended = weights @ changes[known] + terms @ slopes
-    extended[known] = changes[known]
-    return extended
+def _predictor(best: Models, changes: Floats) -> Callable[[Models], Floats]:
+    """Any model's change, by regression on the known ones: a term adds about the same to all."""
+    known = ~np.isnan(changes)
+    weights = best.probability[known] / best.probability[known].sum()
+    centre, mean = weights @ best.indicators[known], weights @ changes[known]
+    terms = best.indicators[known] - centre
+    ridge = 1e-4 * np.eye(len(centre))
+    slopes = np.linalg.solve(
+        (terms.T * weights) @ terms + ridge, (terms.T * weights) @ changes[known]
+    )
+    return lambda models: mean + (models.indicators - centre) @ slopes
+
+
+def _looked_up(values: Floats, owners: Models, models: Models) -> Floats:
+    """The owners' values, for each of these models; NaN for one that is not among them."""
+    keys, wanted = owners.keys(), models.keys()
+    order = np.argsort(keys)
+    place = order[np.searchsorted(keys[order][:-1], wanted)]
+    return np.where(keys[place] == wanted, values[place], np.nan)
 
 
 def _most_pairs(regions: int) -> int:
     return max(_BUDGET // regions, _FEWEST_PAIRS)
 
 
-def _first_changes(grid: Grid, columns: Bools, probability: Floats, runner: Runner) -> Floats:
+def _first_changes(
+    grid: Grid, columns: Bools, kernel: Floats, probability: Floats, runner: Runner
+) -> Floats:
     """To these models' log I(1). NaN for those not worth the work, or off the grid."""
-    if not len(columns):
-        return np.zeros(0)
-    weights = _node_weights(grid, columns, probability)
+    if grid.model.likelihood.is_normal:
+        return np.where(grid.is_cut(grid.log_integral(kernel)[1]), np.nan, 0)
+    weights = _node_weights(grid, kernel, probability)
     weights[columns.all(axis=1)] = 0
     changes, used = np.zeros(weights.shape), np.flatnonzero(weights.any(axis=0))
 
@@ -121,9 +182,9 @@ def _log_evidence(nodes: Nodes, columns: Bools) -> Floats:
     return nodes.log_evidence(eliminate(nodes.sums.gram, columns[None]))[0]
 
 
-def _node_weights(grid: Grid, columns: Bools, probability: Floats) -> Floats:
+def _node_weights(grid: Grid, kernel: Floats, probability: Floats) -> Floats:
     """Each model's posterior on the nodes, against its heaviest. Zero where work is spared."""
-    kernel, (first, second) = grid.kernel_of(columns), grid.rectangle.nodes
+    first, second = grid.rectangle.nodes
     logs = kernel + grid.log_prior(first, second)
     for axis, nodes in ((grid.rectangle.first, first), (grid.rectangle.second, second)):
         logs += np.log((nodes - axis.start) * (axis.stop - nodes)) / 2  # their spacing

@@ -127,7 +127,7 @@ def report(folder: Path) -> tuple[bool, str]:
 
 def _latent_fit(fit: icar.Fit, exact: dict[str, Any]) -> dict[str, float]:
     quantiles, variances = fit.summary()[QUANTILES], [exact["sigma2"], exact["kappa"]]
-    left_out = fit.leave_one_out["log_density"][fit.regions["observed"].notna()]
+    left_out = fit.leave_one_out["log_density"].dropna()
     return {
         "coefficients": _largest(quantiles[:-2], exact["beta"], np.c_[exact["beta_sd"]]),
         "variances": _largest(quantiles[-2:], variances, variances),

@@ -10,7 +10,7 @@ from ..helpers import shared
 
 COUNTS = (
     "few_trials georgia_deaths germany glasgow_sales glmmselect mostly_zeros nc_sids new_york_city "
-    "pennsylvania scotland scotland_linked"
+    "ohio_suppressed pennsylvania scotland scotland_linked"
 )
 OTHERS = "errors_in_pieces georgia_insurance nc_sids_precision precision_in_pieces"
 

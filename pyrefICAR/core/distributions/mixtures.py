@@ -48,9 +48,9 @@ def pooled_fields(parts: Sequence[Any], shares: Floats) -> list[Floats]:
 
 def log_sums(values: Floats) -> Floats:
     """log sum exp, along the last axis. SciPy's logsumexp takes several times as long."""
-    peak = np.maximum(values.max(axis=-1), -1e300)
+    peak = np.maximum(values.max(axis=-1), np.finfo(values.dtype).min / 2)
     values = values - peak[..., None]
-    np.exp(np.maximum(values, -100, out=values), out=values)  # underflow is slow
+    np.exp(np.maximum(values, -80, out=values), out=values)  # underflow is slow
     return peak + np.log(values.sum(axis=-1))
 
 

@@ -6,15 +6,25 @@ Here b^2 = exp(a^2) - 1, the skewness is 3b + b^3, and a has the sign of b.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr, ndtri
 
-from ..arrays import EPS, Floats, Ints
+from ..arrays import EPS, Bools, Floats, Ints
 from .mixtures import find_roots, pooled_fields
 
 _LEAST_SKEW = 1e-9
+_PARTS, _PART_SD = 9, 0.6  # of the normal mixture that makes up the standard normal distribution
+
+
+@cache
+def hermite(size: int) -> tuple[Floats, Floats]:
+    """Nodes and weights for the standard normal distribution."""
+    nodes, weights = hermegauss(size)
+    return nodes, weights / weights.sum()
 
 
 def bend(z: Floats, skewness: Floats) -> Floats:
@@ -77,6 +87,16 @@ class SkewMixture:
         z = _scores((x - self.location) / self.scale, *_shape(self.skewness))[0]
         return self.weights @ ndtr(z)
 
+    def with_columns(self, columns: Bools, finer: "SkewMixture") -> "SkewMixture":
+        """With these columns replaced. `finer` splits each component into as many parts."""
+        fields = [
+            np.repeat(own, len(finer.weights) // len(own), axis=0)
+            for own in (self.location, self.scale, self.skewness)
+        ]
+        for own, new in zip(fields, (finer.location, finer.scale, finer.skewness), strict=True):
+            own[:, columns] = new
+        return SkewMixture(finer.weights, finer.tail, *fields)
+
     def mirrored(self) -> "SkewMixture":
         return replace(self, location=-self.location, skewness=-self.skewness)
 
@@ -104,3 +124,51 @@ def _scores(x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats]:
     """z for standardised values x, and dz/dx."""
     inner = np.maximum(b * x, EPS - 1)
     return np.log1p(inner) / a + a / 2, b / (a * (1 + inner))
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Any smooth distributions, each as a mixture of a few nearly normal parts.
+
+    A variable is T(z) for a standard normal z, which is itself a mixture of narrower normal
+    distributions. Over each of those T is nearly linear. Arrays are (parts, quantities).
+    """
+
+    mean: Floats
+    variance: Floats
+    third: Floats
+    nodes: Floats  # T at Hermite's nodes, which have the weights of the parts
+
+    @classmethod
+    def of(cls, curves: Sequence[Floats]) -> "Shapes":
+        """Each curve is (2, points): increasing values, and the log density there."""
+        from scipy.interpolate import CubicSpline
+
+        (centres, _), (nodes, weights) = hermite(_PARTS), hermite(5)
+        chances = ndtr(np.add.outer(_PART_SD * nodes, np.sqrt(1 - _PART_SD**2) * centres))
+        chances = np.vstack([chances, ndtr(centres)])
+        values = np.empty((*chances.shape, len(curves)))
+        for j, (x, log_density) in enumerate(curves):
+            fine = np.interp(np.arange(0, len(x) - 0.99, 1 / 32), np.arange(len(x)), x)
+            density = np.exp(CubicSpline(x, log_density - log_density.max())(fine))
+            below = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(fine)))
+            values[:, :, j] = np.interp(chances * below[-1], below, fine)
+        mean = np.tensordot(weights, values[:-1], 1)
+        variance, third = (np.tensordot(weights, (values[:-1] - mean) ** k, 1) for k in (2, 3))
+        return cls(mean, variance, third, values[-1])
+
+    def added_to(
+        self, weights: Floats, rest: tuple[Floats, Floats, Floats], sd: Floats, tail: float = np.inf
+    ) -> SkewMixture:
+        """sd times these, plus an independent rest with this mean, variance and third cumulant.
+
+        `weights` is (points,), and the rest and `sd` are (points, quantities).
+        """
+        mean, variance, third = (
+            (other[:, None] + sd[:, None] ** power * own).reshape(-1, sd.shape[1])
+            for power, own, other in zip(
+                (1, 2, 3), (self.mean, self.variance, self.third), rest, strict=True
+            )
+        )
+        weights = np.outer(weights, hermite(_PARTS)[1]).ravel()
+        return SkewMixture.of(weights, mean, variance, third / variance**1.5, tail)

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Bools, Floats, Ints
+from ..distributions.skewed import hermite
 from .likelihood import Likelihood, Normal, Tilted
-from .tilted import Density, Rule, Terms, hermite, tilted_moments, tilted_rules, value_moments
+from .tilted import Density, Rule, Terms, tilted_moments, tilted_rules, value_moments
 
 _LARGEST_ETA = 300.0
 _NEARLY_NORMAL = 0.3  # sd of eta, below which Hermite's rule serves

@@ -3,13 +3,14 @@
 See "Fitting" and "Prediction" in docs/counts-method.md. Arrays are (points, rows).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Columns, Floats, Ints
 from ..distributions.skewed import SkewMixture
 from ..runner import Runner, cores
+from .few_events import FewEvents, given_shared, shared_root
 from .likelihood import Likelihood, Normal, Tilted
 
 _CHUNK = 2**15  # points times rows
@@ -37,7 +38,8 @@ class FittedValues:
     cavity: Normal
     slope: Floats
     rest: Normal
-    mixture: SkewMixture
+    mixture: SkewMixture  # by three cumulants at each point
+    finer: "tuple[Ints, FittedValues] | None" = None  # for the rows that rest on few events
 
     @classmethod
     def of(
@@ -64,6 +66,71 @@ class FittedValues:
         mixture = SkewMixture.of(weights, mean, variance, skewness)
         return cls(likelihood, weights, cavity, slope, rest, mixture)
 
+    def with_few_events(
+        self,
+        few: FewEvents | None,
+        tilted: Tilted,
+        design: Floats,
+        noise: Floats,
+        moved: Floats | float = 0.0,
+    ) -> "FittedValues":
+        """With the full shape in the rows whose coefficients rest on few events.
+
+        `design` is as `few` had it, and `noise` is its argument at each point. `moved` is what a
+        prediction adds to the design.
+        """
+        if few is None:
+            return self
+        w, moved = 1 / (noise[:, None] + tilted.site.variance), np.broadcast_to(moved, design.shape)
+        kept = 1 - noise[:, None] * w  # of a change in mu, by eta
+        typical = ((self.weights @ kept)[:, None] * design + moved) @ few.root
+        sds = np.exp(self.weights @ np.log(self.mixture.scale))
+        if not (rows := np.flatnonzero(few.affects(typical / sds[:, None]))).size:
+            return self
+        # At each point, the covariances of mu and of the shift with the part of e that matters.
+        with_mu, with_shift = np.empty((2, len(self.weights), len(rows)))
+        for point, weights in enumerate(w):
+            root = shared_root(design, weights)
+            of_mu, of_shift = design[rows] @ root, moved[rows] @ root
+            direction = kept[point, rows, None] * of_mu + of_shift
+            direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+            with_mu[point], with_shift[point] = (np.array([of_mu, of_shift]) * direction).sum(
+                axis=2
+            )
+        shapes, own, slope = few.shapes(typical[rows]), self.mixture[rows], self.slope[:, rows]
+        with_eta, variance = kept[:, rows] * with_mu, tilted.variance[:, rows]
+        shared = np.minimum(with_eta + with_shift, own.scale)
+        third = (slope**3 - (shared * with_eta / variance) ** 3) * tilted.third[:, rows]
+        mixture = shapes.added_to(
+            self.weights, (own.location, own.scale**2 - shared**2, third), shared
+        )
+
+        # Moments on the scale that people read need the row's own likelihood, given e.
+        cavity, stretch = given_shared(
+            noise[:, None], tilted.site[:, rows], self.cavity[:, rows], with_mu**2
+        )
+        left = np.maximum(variance - with_eta**2, 1e-6 * variance)
+        new_slope = (slope * variance - shared * with_eta) / left
+        new_slope = np.where(moved[rows].any(axis=1) & (left > 1e-3 * variance), new_slope, 1)
+        rest = Normal(
+            own.location - new_slope * tilted.mean[:, rows],
+            np.maximum(own.scale**2 - shared**2 - new_slope**2 * left, 0) * moved[rows].any(axis=1),
+        )
+
+        def at_nodes(values: Floats, per_unit: Floats | float = 0.0) -> Floats:
+            changes = np.broadcast_to(per_unit, values.shape)[:, None] * shapes.nodes
+            return (values[:, None] + changes).reshape(-1, len(rows))
+
+        finer = FittedValues(
+            self.likelihood.take(rows),
+            mixture.weights,
+            Normal(at_nodes(cavity.mean, stretch * with_mu), at_nodes(cavity.variance)),
+            at_nodes(new_slope),
+            Normal(at_nodes(rest.mean, shared - new_slope * with_eta), at_nodes(rest.variance)),
+            mixture,
+        )
+        return replace(self, finer=(rows, finer))
+
     def table(
         self, level: float, link: bool, spatial_effect: Floats, tail: float, runner: Runner
     ) -> Columns:
@@ -72,12 +139,7 @@ class FittedValues:
         `spatial_effect` is (rows,), and is passed on. `tail` is the degrees of freedom of the
         coefficients' Student tails: informative rows less coefficients.
         """
-
-        def summarise(rows: Ints) -> Floats:
-            return self._summary(rows, level, link, tail)
-
-        parts = runner.map_here(summarise, row_chunks(self.cavity), "Regions", cores())
-        fitted, sd, lower, upper, new_lower, new_upper = np.hstack(list(parts))
+        fitted, sd, lower, upper, new_lower, new_upper = self._summary(level, link, tail, runner)
         raw = self.likelihood.raw_values()
         return {
             "observed": self.likelihood.link(raw) if link else raw,
@@ -95,17 +157,33 @@ class FittedValues:
         cut = float(self.likelihood.link(np.array(threshold)))
         if np.isinf(cut):
             return np.full(len(self.likelihood.observed), float(cut < 0))
-        return np.clip(self.mixture.mirrored().cdf(-cut), 0, 1)
+        above = self.mixture.mirrored().cdf(-cut)
+        if self.finer is not None:
+            above[self.finer[0]] = self.finer[1].exceedance(threshold)
+        return np.clip(above, 0, 1)
 
-    def _summary(self, rows: Ints, level: float, link: bool, tail: float) -> Floats:
+    def _summary(self, level: float, link: bool, tail: float, runner: Runner) -> Floats:
         """(6, rows): mean, sd, the interval, and where it is missing that of a new response."""
+
+        def summarise(rows: Ints) -> Floats:
+            return self._summary_of(rows, level, link, tail)
+
+        parts = runner.map_here(summarise, row_chunks(self.cavity.mean), "Regions", cores())
+        values = np.hstack(list(parts))
+        if self.finer is not None:
+            values[:, self.finer[0]] = self.finer[1]._summary(level, link, tail, runner)
+        return values
+
+    def _summary_of(self, rows: Ints, level: float, link: bool, tail: float) -> Floats:
         own, mixture = self.likelihood.take(rows), self.mixture[rows[0] : rows[-1] + 1]
         tails = (1 - level) / 2, (1 + level) / 2
         limits = np.array([mixture.quantile(p) for p in tails])
         new = np.full((2, len(rows)), np.nan)
         if (missing := np.flatnonzero(~own.observed)).size:
             eta = Normal(mixture.location[:, missing], mixture.scale[:, missing] ** 2)
-            new[:, missing] = [own.take(missing).new_quantile(self.weights, eta, p) for p in tails]
+            new[:, missing] = [
+                own.take(missing).new_quantile(mixture.weights, eta, p) for p in tails
+            ]
         if link or own.is_normal:
             # Without a likelihood to hold it on both sides, eta has Student's tail.
             sd = np.where((tail <= 2) & ~own.informative(), np.inf, mixture.sd())
@@ -120,7 +198,7 @@ class FittedValues:
         return np.vstack([mean, sd, own.value(limits), new])
 
 
-def row_chunks(cavity: Normal) -> list[Ints]:
-    """Runs of rows, each short enough that its work at all the points stays in the cache."""
-    size = cavity.mean.shape[1]
-    return np.array_split(np.arange(size), min(1 + cavity.mean.size // _CHUNK, size))
+def row_chunks(table: Floats) -> list[Ints]:
+    """Runs of the rows of (points, rows), each short enough that its work stays in the cache."""
+    size = table.shape[1]
+    return np.array_split(np.arange(size), min(1 + table.size // _CHUNK, size))

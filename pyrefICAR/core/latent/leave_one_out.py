@@ -37,7 +37,9 @@ def predict_left_out(
         pit = np.clip((shares * own.share_below(given)).sum(axis=0), 0, 1)
         return np.vstack([mean, np.sqrt((shares * spread).sum(axis=0)), log_sums(log_parts.T), pit])
 
-    return np.hstack(list(runner.map_here(predict, row_chunks(cavity), "Leaving one out", cores())))
+    return np.hstack(
+        list(runner.map_here(predict, row_chunks(weights), "Leaving one out", cores()))
+    )
 
 
 def leave_one_out_table(likelihood: Likelihood, predictions: Floats, known: Bools) -> Columns:

@@ -6,13 +6,12 @@ it has a sharp edge and a long tail, and the likelihood chooses a rule that suit
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import Protocol
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
 
 from ..arrays import Bools, Floats, Ints
+from ..distributions.skewed import hermite
 from .likelihood import Normal, Tilted
 
 _HERMITE_NODES = 10
@@ -62,13 +61,6 @@ class Rule:
 
     def expect(self, values: Floats) -> Floats:
         return np.einsum("ij,ij->j", self.weights, values)
-
-
-@cache
-def hermite(size: int) -> tuple[Floats, Floats]:
-    """Nodes and weights for the standard normal distribution."""
-    nodes, weights = hermegauss(size)
-    return nodes, weights / weights.sum()
 
 
 def tilted_rules(terms: Terms, rows: Ints, cavity: Normal) -> Iterator[Rule]:

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Bools, Floats
 from ...distributions.skewed import SkewMixture
 from ...runner import SERIAL
+from ..few_events import FewEvents
 from ..likelihood import Normal
 from .integral import Grid
 from .interpolation import product
@@ -66,7 +67,16 @@ class CentralFit:
         tilted, observed = self.model.likelihood.tilt(given.cavity), self.model.likelihood.observed
         gaps = (tilted.mean - given.cavity.times(self.regional.sites).mean)[0, observed]
         pull = given.pull[0, observed]
-        return Departures(given.root[0], gaps @ pull, pull, tilted.third[0, observed])
+        design = level_and_covariates(self.model, columns)
+        few = FewEvents.of(
+            self.model.likelihood, design, self.sigma2, self.sites, given.cavity, tilted
+        )
+        return Departures(given.root[0], gaps @ pull, pull, tilted.third[0, observed], few)
+
+
+def level_and_covariates(model: LatentModel, columns: Bools) -> Floats:
+    """The design, (regions, 1 + columns), whose coefficients are (level, slopes)."""
+    return np.column_stack([np.ones(len(model.offset)), model.covariates[:, columns]])
 
 
 @dataclass(frozen=True)
@@ -80,6 +90,7 @@ class Departures:
     shift: Floats  # e's mean
     pull: Floats  # (regions, e)
     third: Floats  # each region's third cumulant
+    few_events: FewEvents | None = None  # where three cumulants are not enough
 
     def of_rows(self, rows: Floats) -> tuple[Floats, Floats]:
         """The shift, in sds, and the skewness of rows @ (level, slopes)."""
@@ -122,4 +133,7 @@ def coefficient_mixture(
     shift, skewness = departures.of_rows(rows)
     location = basis @ (mean @ rows.T) + shift * np.sqrt(variance)
     tail = grid.model.tail(int(columns.sum()))
-    return SkewMixture.of(points.weights, location, variance, skewness, tail)
+    mixture = SkewMixture.of(points.weights, location, variance, skewness, tail)
+    if (few := departures.few_events) is None:
+        return mixture
+    return few.refined(mixture, rows, np.linalg.norm(rows @ departures.root, axis=1))

@@ -9,7 +9,8 @@ import numpy as np
 from ...arrays import Columns, Floats, Ints
 from ...distributions.skewed import bend
 from ...runner import Runner, cores
-from .coefficients import Departures
+from ..few_events import shared_root
+from .coefficients import Departures, level_and_covariates
 from .integral import Grid
 from .sites import FullSweep, one_sweep
 from .variances import VariancePoints, Variances
@@ -35,28 +36,32 @@ def draw(
     groups = [np.flatnonzero(point == each) for each in np.unique(point)]
 
     mean, root = grid.nodes.sums.coefficients(full)
-    skewed, standard = departures.skewed(normal), np.empty(normal.shape)
-    bases = points.basis()
+    few, bases, standard = departures.few_events, points.basis(), np.empty(normal.shape)
+    skewed = departures.skewed(normal) if few is None else normal
     for rows in groups:
         basis = bases[point[rows[0]]]
         standard[rows] = basis @ mean + skewed[rows] @ _between(basis, root).T
-    beta = standard @ model.standard_rows(np.eye(model.width + 1), full).T
-    draws = {"beta": beta, "sigma2": sigma2, "kappa": kappa}
-    if not regions:
-        return draws
-    phi, eta = np.zeros((size, len(model.offset))), np.empty((size, len(model.offset)))
+    phi, eta = np.zeros((2, size if regions else 0, len(model.offset)))
 
     def draw_regions(task: tuple[Ints, np.random.Generator]) -> None:
         rows, stream = task
         where = points.first[point[rows[:1]]], points.second[point[rows[:1]]]
         sweep = one_sweep(model, *grid.variances(*where), grid.sites_near(*where))
         for part in np.array_split(rows, 1 + len(rows) * eta.shape[1] // _CHUNK):
-            phi[part], eta[part] = _regions(grid, sweep, normal[part], stream)
+            own = None if shared is None else shared[part]
+            moved, *found = _regions(grid, sweep, normal[part], own, stream)
+            standard[part] += moved
+            if regions:
+                phi[part], eta[part] = found
 
-    tasks = list(zip(groups, rng.spawn(len(groups)), strict=True))
-    for _ in runner.map_here(draw_regions, tasks, "Drawing", cores()):
-        pass
-    return draws | {"phi": phi, "eta": eta}
+    # With few events the coefficients are corrected by way of the regions.
+    shared = None if few is None else few.draw(size, rng)
+    if regions or few is not None:
+        tasks = list(zip(groups, rng.spawn(len(groups)), strict=True))
+        list(runner.map_here(draw_regions, tasks, "Drawing", cores()))
+    beta = standard @ model.standard_rows(np.eye(model.width + 1), full).T
+    draws = {"beta": beta, "sigma2": sigma2, "kappa": kappa}
+    return draws | {"phi": phi, "eta": eta} if regions else draws
 
 
 def _between(basis: Floats, root: Floats) -> Floats:
@@ -68,9 +73,13 @@ def _between(basis: Floats, root: Floats) -> Floats:
 
 
 def _regions(
-    grid: Grid, sweep: FullSweep, normal: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """phi and eta as (draws, regions), given the normal draws that made the coefficients."""
+    grid: Grid, sweep: FullSweep, normal: Floats, shared: Floats | None, rng: np.random.Generator
+) -> tuple[Floats | float, Floats, Floats]:
+    """A correction to the coefficients, and phi and eta as (draws, regions).
+
+    `normal` are the draws that made the coefficients. `shared` are draws of `FewEvents`, which take
+    the place of that part of the normal draws.
+    """
     model, regression, tilted = grid.model, sweep.gaussian, sweep.tilted
     given, regional = regression.conditional, regression.by_region
     gaps = normal @ given.root[0].T
@@ -85,7 +94,16 @@ def _regions(
     kept = np.maximum(1 - regional.sigma2 * regional.weights, 0)
     eta = kept * mu + np.sqrt(regional.sigma2 * kept) * rng.standard_normal(mu.shape)
     if model.likelihood.is_normal:
-        return phi, tilted.mean + eta
-    scores = eta / np.sqrt(given.cavity.times(sweep.sites).variance)
-    sd = np.sqrt(tilted.variance)
-    return phi, tilted.mean + sd * bend(scores, tilted.third / sd**3)
+        return 0.0, phi, tilted.mean + eta
+    variance, third = given.cavity.times(sweep.sites).variance, tilted.third
+    if shared is None:
+        sd = np.sqrt(tilted.variance)
+        return 0.0, phi, tilted.mean + sd * bend(eta / np.sqrt(variance), third / sd**3)
+    design = level_and_covariates(model, np.ones(model.width, bool))
+    root = shared_root(design, regional.weights[0])
+    gaussian, loadings = (mu * regional.weights) @ design @ root, kept.T * design @ root
+    share = np.minimum((loadings**2).sum(axis=1) / variance, 1 - 1e-9)
+    sd = np.sqrt(tilted.variance * (1 - share))
+    scores = (eta - gaussian @ loadings.T) / np.sqrt(variance * (1 - share))
+    rest = sd * bend(scores, (third * (1 - share**3) / sd**3).clip(-2, 2))
+    return (shared - gaussian) @ root.T, phi, tilted.mean + shared @ loadings.T + rest

@@ -52,7 +52,7 @@ class LatentFit:
         if change is None:
             found = self._unchanged(runner)
         else:
-            found = Regions.of(self._grid, self._points, runner, (change, self._departures))
+            found = Regions.of(self._grid, self._points, runner, self._departures, change)
         tail = self._model.tail(self._model.width)
         return found.fitted.table(level, link, found.spatial_effect, tail, runner)
 
@@ -104,5 +104,5 @@ class LatentFit:
 
     def _unchanged(self, runner: Runner) -> Regions:
         if self._regions is None:
-            self._regions = Regions.of(self._grid, self._points, runner)
+            self._regions = Regions.of(self._grid, self._points, runner, self._departures)
         return self._regions

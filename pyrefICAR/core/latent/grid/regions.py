@@ -13,7 +13,7 @@ from ...runner import SERIAL, Runner
 from ..fitted import FittedValues, Shift
 from ..leave_one_out import leave_one_out_table, predict_left_out, weights_without
 from ..likelihood import Normal, Tilted
-from .coefficients import CentralFit, Departures
+from .coefficients import CentralFit, Departures, level_and_covariates
 from .integral import Grid, first_grid
 from .mode import find_mode
 from .regression import FullRegression
@@ -40,11 +40,15 @@ class Regions:
         grid: Grid,
         points: VariancePoints,
         runner: Runner,
-        change: tuple[Change, Departures] | None = None,
+        departures: Departures | None = None,
+        change: Change | None = None,
     ) -> "Regions":
-        """With `change`, eta is shifted by the change in the offset and in X beta."""
+        """With `change`, eta is shifted by the change in the offset and in X beta.
+
+        Without the full model's `departures`, only the cavities can be relied on.
+        """
         model = grid.model
-        moved = None if change is None else change[0].covariates / model.scales
+        moved = None if change is None else change.covariates / model.scales
 
         def keep(sweep: FullSweep) -> list[Floats]:
             given, tilted = sweep.gaussian.conditional, sweep.tilted
@@ -60,16 +64,21 @@ class Regions:
             return kept
 
         where = points.first, points.second
-        kept, sites = last_sweeps(
-            model, *grid.variances(*where), grid.sites_near(*where), keep, runner
-        )
+        sigma2, kappa = grid.variances(*where)
+        kept, sites = last_sweeps(model, sigma2, kappa, grid.sites_near(*where), keep, runner)
         cavity, (unexplained, phi) = Normal(*kept[:2]), kept[2:4]
-        tilted, shift = Tilted(kept[4], kept[5], kept[6], kept[7], sites), None
-        if change is not None and moved is not None:
-            skewness = change[1].skewness_of_many(np.column_stack([np.zeros(len(moved)), moved]))
-            shift = Shift(kept[8] + change[0].offset, kept[9], kept[10], skewness)
+        tilted, shift, rows = Tilted(kept[4], kept[5], kept[6], kept[7], sites), None, np.zeros(1)
+        if change is not None and moved is not None and departures is not None:
+            rows = np.column_stack([np.zeros(len(moved)), moved])
+            shift = Shift(
+                kept[8] + change.offset, kept[9], kept[10], departures.skewness_of_many(rows)
+            )
+        fitted = FittedValues.of(model.likelihood, points.weights, cavity, tilted, shift)
+        if departures is not None:
+            design = level_and_covariates(model, np.ones(model.width, bool))
+            fitted = fitted.with_few_events(departures.few_events, tilted, design, sigma2, rows)
         return cls(
-            FittedValues.of(model.likelihood, points.weights, cavity, tilted, shift),
+            fitted,
             tilted.log_normaliser,
             unexplained.max(axis=0) > _LEAST_UNEXPLAINED,
             points.weights @ phi if grid.spatial else np.zeros(phi.shape[1]),

@@ -51,7 +51,7 @@ def trend(
     per : float, optional
         The base of a rate, such as 100_000.
     title : str, optional
-        In place of the picture's own.
+        A title for the picture.
 
     Returns
     -------
@@ -73,7 +73,7 @@ def draw_trend(estimates: Estimates, title: str | None = None, ax: Axes | None =
     ax.fill_between(times, lower, upper, color=BLUE, alpha=0.2, linewidth=0)
     keys = {estimates.level_name: ax.plot(times, level, "o-", color=BLUE, markersize=4)[0]}
     keys["All regions together"] = ax.plot(times, overall, "o:", color=GREY, mfc="white")[0]
-    _over_time(ax, estimates, keys, title or estimates.with_unit(f"The {estimates.scale.noun}"))
+    _over_time(ax, estimates, keys, title)
     return ax
 
 
@@ -95,7 +95,7 @@ def paths(
         With periods. A selection gives its best model.
     regions : iterable of ids, optional
         Up to 12. By default the three that rose most from the first period to the last, and the
-        three that fell most.
+        three that fell most (or rose least).
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure.
     names : str or pandas.Series, optional
@@ -115,7 +115,7 @@ def paths(
     words = Labels.of(fit, labels=labels, per=per, title=title)
     estimates, named = Estimates(fit_to_map(fit), words), region_labels(fit, names)
     if regions is None:
-        chosen = np.concatenate(Change.of(estimates).extremes(MOVERS))
+        chosen = np.concatenate(list(Change.of(estimates).extremes(MOVERS).values()))
     else:
         wanted = as_index(regions if pd.api.types.is_list_like(regions) else [regions])
         chosen = match_ids(wanted, fit.graph.ids)
@@ -149,15 +149,16 @@ def draw_paths(
         line = ax.plot(times, fitted[:, i], marker=marker, markersize=3.5, color=colour)
         keys[names.iloc[i]] = line[0]
     keys["Median region"] = ax.plot(times, np.nanmedian(fitted, axis=1), "--", color="black")[0]
-    _over_time(ax, estimates, keys, title or estimates.title("fitted"))
+    _over_time(ax, estimates, keys, title)
     return ax
 
 
-def _over_time(ax: Axes, estimates: Estimates, keys: dict[str, Any], title: str) -> None:
+def _over_time(ax: Axes, estimates: Estimates, keys: dict[str, Any], title: str | None) -> None:
     periods, times = estimates.periods, estimates.times
     shown = _spaced(times, (max(map(len, periods)) + 2) / _TICK_CHARACTERS)
     ax.set_xticks(times[shown], [wrapped(periods[t]) for t in shown], parse_math=False, size=9)
-    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.set_ylabel(wrapped(estimates.scale.unit or estimates.scale.noun), parse_math=False)
     label_x(ax, estimates.period_name)
     legend_below(ax, keys.values(), keys, 0.22)
     entitle(ax, title)

@@ -153,9 +153,13 @@ def _render(is_interactive: bool, **parts: Any) -> str:
 
 
 def _breakable(text: str, long: int) -> str:
-    """As HTML in which a name of over `long` characters may break at its joints: net_<wbr>pay."""
-    pieces = [_JOINTS.split(word) if len(word) > long else [word] for word in text.split(" ")]
-    return " ".join("<wbr>".join(map(html.escape, parts)) for parts in pieces)
+    """As HTML. A name of over `long` characters may break at its joints, and a date may not."""
+    words = []
+    for word in text.split(" "):
+        markup = "<wbr>".join(map(html.escape, _JOINTS.split(word) if len(word) > long else [word]))
+        is_date = re.fullmatch(r"\d+(-\d+){1,2}\W?", word)
+        words.append(f'<span class="date">{markup}</span>' if is_date else markup)
+    return " ".join(words)
 
 
 def _with_names(message: str, subject: Subject) -> str:

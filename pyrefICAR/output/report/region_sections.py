@@ -22,6 +22,7 @@ from .maps import MOST_REGIONS, Atlas, MapFigure
 from .parts import Picture, Section, Table
 
 _ROWS, _MOST_NAMED = 10, 40
+_LONG_PERIODS = 14  # characters: two longer headings would not fit on a phone
 _MANY_REGIONS = 500  # from there on, every map of one period takes the page's width
 _MOST_PERIODS, _FEW_PERIODS, _MOST_CELLS = 24, 6, 20_000  # of the small maps
 
@@ -131,6 +132,10 @@ class RegionSections:
             )
         text += ". The band is its 95% interval."
         text += " Beside it is what was observed in all the regions together"
+        if not estimates.scale.events:
+            text += (
+                f": their mean{f' on the scale of {estimates.scale.link}' * bool(estimates.back)}"
+            )
         text += (
             ", with each hidden count at the middle of its range."
             if estimates.about.hidden.any()
@@ -138,7 +143,7 @@ class RegionSections:
         )
         picture = Picture.of("The trend", partial(draw_trend, estimates), 3.4)
         title, table = (
-            f"How {estimates.scale.subject} moved",
+            f"How {'the ' * bool(estimates.scale.events)}{estimates.scale.noun} moved",
             Table.of(texts, estimates.period_name),
         )
         return Section(title, self._text(text, self._units), [picture], [table])
@@ -167,21 +172,21 @@ class RegionSections:
         estimates, names, pictures, tables = self.estimates, self.subject.labels, [], []
         text += f" The values are {estimates.headings[1].lower()}, and the bands are 95% intervals."
         positive = change.table["positive"].to_numpy()
-        for regions, verb, chances in zip(
-            change.extremes(_ROWS), ("rose", "fell"), (positive, 1 - positive), strict=True
-        ):
-            if not len(regions):
-                text += f" By its estimate, no region {verb}."
-                continue
+        start, end = change.start, change.end
+        if len(start + end) > _LONG_PERIODS:
+            start, end = "First", "Last"
+        for how, regions in change.extremes(_ROWS).items():
+            verb = how.split()[0]
+            chances = positive if verb == "rose" else 1 - positive
             texts = pd.DataFrame(index=pd.Index(names.iloc[regions]))
             levels = estimates.by_period(np.arange(len(estimates.table)), -1)[[0, -1]][:, regions]
             ends = _aligned(estimates.table.iloc[levels.ravel()], [], [""]).iloc[:, 0].to_numpy()
-            texts[change.start], texts[change.end] = ends.reshape(2, -1)
+            texts[start], texts[end] = ends.reshape(2, -1)
             sizes = change.scale.column_texts(change.limits[regions])
             texts[_kind(change)] = [size for size, _, _ in sizes]
             texts["95% interval"] = [f"{lower} to {upper}" for _, lower, upper in sizes]
             texts[f"Chance it {verb}"] = list(map(chance_cell, chances[regions]))
-            tables.append(Table.of(texts, "Region", caption := f"The regions that {verb} most"))
+            tables.append(Table.of(texts, "Region", caption := f"The regions that {how}"))
             draw = partial(draw_paths, estimates, regions[:MOVERS], names, caption)
             pictures.append(Picture.of(caption, draw, paths_height(MOVERS)))
         return Section(

@@ -223,11 +223,17 @@ class Change:
         """Of its estimate and limits."""
         return self.scale.texts(self.limits[region])
 
-    def extremes(self, most: int) -> tuple[Ints, Ints]:
-        """The regions that rose most and those that fell most, at most so many of each."""
+    def extremes(self, most: int) -> dict[str, Ints]:
+        """The regions that "rose most" and that "fell most", or failing that, that moved least."""
         means = self.table["mean"].to_numpy()
-        rose, fell = np.argsort(-means)[:most], np.argsort(means)[:most]
-        return rose[means[rose] > 0], fell[means[fell] < 0]
+        order = np.argsort(means)[: np.isfinite(means).sum()]
+        most = min(most, max(len(order) // 2, 1))
+        top, bottom = order[::-1][:most], order[:most]
+        if (means[order] > 0).all():
+            return {"rose most": top, "rose least": bottom}
+        if (means[order] <= 0).all():
+            return {"fell most": bottom, "fell least": top}
+        return {"rose most": top[means[top] > 0], "fell most": bottom[means[bottom] <= 0]}
 
     @cached_property
     def limits(self) -> Floats:

@@ -14,7 +14,7 @@ from ...analysis.selection import SPATIAL, Selection, ranking_of
 from ...errors import InputError
 from ...problem.refusals import check_count
 from ..wording.estimates import Estimates
-from ..wording.labels import Labels, term_labels
+from ..wording.labels import Labels, period_names, term_labels
 from ..wording.regions import check_kind, region_labels
 from .style import (
     BLUE,
@@ -217,7 +217,7 @@ def tau(fit: Fit, ax: Axes | None = None, *, title: str | None = None) -> Axes:
     """Draw the prior and posterior densities of log tau.
 
     tau is the variance of the noise over the scale of the spatial effect. Where the two curves
-    agree, the data say little about it.
+    agree, the data say little about it. With periods it is that of the part that passes.
 
     Parameters
     ----------
@@ -250,7 +250,8 @@ def tau(fit: Fit, ax: Axes | None = None, *, title: str | None = None) -> Axes:
     ax.set(xscale="log", xlim=(shown.min(), shown.max()), ylim=(0, None), ylabel="Density of log τ")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xticks([], minor=True)
-    ax.set_xlabel("τ (smaller means stronger spatial dependence)")
+    part = " of the passing part" * (len(period_names(fit)) > 1)
+    label_x(ax, f"τ{part}", "(smaller means stronger spatial dependence)")
     legend_above(ax)
     entitle(ax, title)
     return ax

@@ -216,7 +216,7 @@ def _unmarked(values: Floats) -> np.ndarray:
 def draw_map(found: Choropleth, outlines: Outlines, title: str, ax: Axes | None = None) -> Axes:
     """Small maps lie side by side in the one axes, the first at the map's own coordinates."""
     size, shape = len(found.periods), outlines.shape
-    across = min(size, max(1, round((size * shape * 1.3) ** 0.5)))
+    across = min(size, int(np.ceil((size * shape) ** 0.5)))
     down = -(-size // across)
     inches = 0.85 + 0.82 * WIDTH * shape * down / across + 0.25 * (down - 1)
     ax = axes(ax, float(np.clip(inches, 2.3, 5.5)))

@@ -199,6 +199,8 @@ def _ratio_axis(ax: Axes, which: Literal["x", "y"]) -> None:
     low, high = axis.get_view_interval()
     if high < 4 * low:
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+    elif high < 20 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
     elif high < 200 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter("{x:g}")

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#767676"
 COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 WIDTH = 5.4  # inches: narrow enough to be read on a phone
-_LABEL_WIDTH, _AXIS_WIDTH, _TITLE_WIDTH = 26, 42, 56  # characters
+_LABEL_WIDTH, _AXIS_WIDTH, _TITLE_WIDTH = 26, 43, 56  # characters
 
 
 def axes(ax: Axes | None, height: float = 4.0) -> Axes:

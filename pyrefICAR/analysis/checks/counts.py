@@ -18,6 +18,7 @@ _EXCESS = 1.1  # zeros over those expected
 
 
 def check_response(problem: Problem, populations: list[Population]) -> Verdict:
+    """Whether a Gaussian model was given counts, or 0/1 values."""
     response = problem.response
     name, values, logged = response.name, response.values, response.logarithm
     if logged is not None:
@@ -41,7 +42,7 @@ def check_response(problem: Problem, populations: list[Population]) -> Verdict:
     likely = [(each.named, r, each) for r, each in likeness if 0.3 < r < 1 - 1e-9]
     _, follows, best = max(likely, key=lambda found: found[:2], default=(False, 0.0, None))
     low, high = np.quantile(seen, [0.1, 0.9])
-    if logged is not None or response.kind == "standard_errors":  # which allow for large counts
+    if logged is not None or response.suits_large_counts:
         suits = low > _SMALL_FOR_A_LOGARITHM
     else:
         grows_with_people = best is not None and best.named and follows > _FOLLOWS
@@ -80,8 +81,8 @@ def check_zeros(residuals: Residuals) -> Verdict:
         raise CannotCheck("the chance of a zero could not be computed.")
     zeros = int((residuals.problem.response.values[residuals.rows] == 0).sum())
     expected = float(chances.sum())
-    found = f"The count is zero in {zeros:,} of {residuals.n:,} regions, and the model expects "
-    found += f"{expected:,.1f}."
+    found = f"The count is zero in {zeros:,} of {residuals.n:,} {residuals.unit}s, and the "
+    found += f"model expects {expected:,.1f}."
     if zeros <= max(_EXCESS * expected, 1) or _chance_of_so_many(zeros, chances) > LEVEL:
         return Verdict(True, found)
     return Verdict(
@@ -93,7 +94,7 @@ def check_zeros(residuals: Residuals) -> Verdict:
 
 
 def _chance_of_so_many(zeros: int, chances: Floats) -> float:
-    """By the binomial law with the right mean and variance."""
+    """By the binomial distribution with the right mean and variance."""
     mean, variance = max(chances.sum(), 1e-12), chances @ (1 - chances)
     # The intercept and the variance were fitted to these zeros too. Take out what the sums of
     # the scores and of their squares explain.

@@ -14,8 +14,8 @@ def check_dependence(residuals: Residuals) -> Verdict:
     links = residuals.links.tocoo()
     if not links.nnz:
         return Verdict(True, "No two regions with a response are neighbours.")
-    adjacency = residuals.problem.layout.graph.adjacency
-    degree = np.sqrt(adjacency.sum(axis=1)[residuals.rows])
+    layout = residuals.problem.layout
+    degree = np.sqrt(layout.graph.adjacency.sum(axis=1)[layout.region[residuals.rows]])
     weights = links.data / degree[links.row] / degree[links.col]
     scores = residuals.mean_of(residuals.tamed)
     shares = weights / weights.sum() / np.mean(scores**2)
@@ -23,9 +23,13 @@ def check_dependence(residuals: Residuals) -> Verdict:
     # A count's score varies less than a normal one, by the variance within its range.
     variances = np.maximum(1 - residuals.mean_of((residuals.tamed - scores) ** 2), 0)
     sd = np.sqrt(2 * shares**2 @ (variances[links.row] * variances[links.col]))
+    sd *= np.sqrt(residuals.over_periods)
     # Each residual is taken against the neighbours, so under the model two neighbours' residuals
-    # have a correlation between 0 and minus their link's weight.
-    least, most = -(weights @ weights) / weights.sum(), -1 / residuals.n
+    # have a correlation between 0 and minus their link's weight. So it is with a group.
+    least, most = (
+        -(weights + residuals.in_group[links.row]) @ weights / weights.sum(),
+        -1 / residuals.n,
+    )
     if moran > max(_LEAST_CORRELATION, most - ndtri(LEVEL) * sd):
         remedy = (
             "Keep the spatial effect: give spatial=True to fit (or drop --no-spatial)."

@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ...core.arrays import Floats
-from ...errors import InputError, collect_notices, count
+from ...errors import InputError, collect_notices, count_rows
 from ...files.columns import column_names
 from ...formulas.formula import Formulas
 from ...problem.problem import Problem
@@ -24,15 +25,16 @@ _LEAST_SPREAD = 0.4  # the sd of its logarithm, unless it has a population's nam
 @dataclass(frozen=True)
 class Population:
     text: str  # as an option takes it
-    logs: Floats  # in all regions; NaN where it is missing or not positive
+    logs: Floats  # in all rows; NaN where it is missing or not positive
     named: bool  # as populations are
-    gaps: int  # such regions that have a response
+    gaps: pd.Index  # such rows that have a response
 
     @property
     def repair(self) -> str:
         """What an option needs first."""
-        gaps = count(self.gaps, "region")
-        return f", once it is filled in where it is missing or 0 ({gaps})" if self.gaps else ""
+        if not len(self.gaps):
+            return ""
+        return f", once it is filled in where it is missing or 0 ({count_rows(self.gaps)})"
 
 
 def populations(problem: Problem) -> list[Population]:
@@ -41,7 +43,9 @@ def populations(problem: Problem) -> list[Population]:
     if table is None:
         return []
     formulas, found = Formulas(table, None), []
-    for name in sorted(set(column_names(table)) - {problem.id, problem.response.name}):
+    for name in sorted(
+        set(column_names(table)) - {*problem.keys, problem.id, problem.response.name}
+    ):
         folded = name.casefold()
         named = bool(_NAMED.search(folded)) and not _NOT_A_COUNT.search(folded)
         if _CODE.search(folded) and not named:
@@ -53,8 +57,12 @@ def populations(problem: Problem) -> list[Population]:
         except InputError:
             continue
         usable = np.isfinite(values) & (values > 0)
-        gaps, seen = int((observed & ~usable).sum()), values[observed & usable]
-        if gaps > _MOST_GAPS * observed.sum() or (values < 0).any() or _numbers_the_rows(values):
+        gaps, seen = problem.layout.rows[observed & ~usable], values[observed & usable]
+        if (
+            len(gaps) > _MOST_GAPS * observed.sum()
+            or (values < 0).any()
+            or _numbers_the_rows(values)
+        ):
             continue
         if np.log(seen).std() > (1e-6 if named else _LEAST_SPREAD):
             found.append(Population(text, np.log(np.where(usable, values, np.nan)), named, gaps))

@@ -15,9 +15,10 @@ _CLEAR = 2.0  # sds from zero
 
 
 def check_outliers(residuals: Residuals) -> Verdict:
-    found = np.flatnonzero(residuals.outlying)
+    """Whether some rows are far from what the others predict, and which."""
+    found, unit = np.flatnonzero(residuals.outlying), residuals.unit
     if not len(found):
-        return Verdict(True, "No region is an outlier, against what the others predict for it.")
+        return Verdict(True, f"No {unit} is an outlier, against what the others predict for it.")
     # The largest passes a share of its error to all residuals, through the coefficients.
     passed_on = min(_MOST_PASSED_ON, 5 * (len(residuals.problem.design.names) + 1) / residuals.n)
     found = found[np.abs(residuals.least[found]) >= passed_on * np.abs(residuals.least).max()]
@@ -27,23 +28,25 @@ def check_outliers(residuals: Residuals) -> Verdict:
         own, other = scores[links.row], scores[links.col]
         dragged = links.row[(own * other < 0) & (np.abs(own) < 0.8 * np.abs(other))]
         found, scores = np.delete(found, dragged), np.delete(scores, dragged)
-    order = np.argsort(-np.abs(scores))
+    order, hidden = np.argsort(-np.abs(scores)), residuals.problem.response.hidden[residuals.rows]
     listed = some(
-        f"{region} ({'high' if score > 0 else 'low'})"
-        for region, score in zip(residuals.ids[found[order]], scores[order], strict=True)
+        f"{some(residuals.ids[[row]])} ({'high' if score > 0 else 'low'}"
+        f"{', and hidden' if hidden[row] else ''})"
+        for row, score in zip(found[order], scores[order], strict=True)
     )
     if len(found) > _MOST_NAMED:
-        listed += " (a fit's leave_one_out has every region's residual)"
+        listed += f" (a fit's leave_one_out has every {unit}'s residual)"
     verb = "is an outlier" if len(found) == 1 else "are outliers"
     return Verdict(
         False,
-        f"{count(len(found), 'region')} {verb}, far from what the others predict: {listed}. Look "
+        f"{count(len(found), unit)} {verb}, far from what the others predict: {listed}. Look "
         "for an error in the data there. If there is none, leave the response empty there, run "
         "again, and report both results.",
     )
 
 
 def check_influence(residuals: Residuals) -> Verdict:
+    """Whether leaving one row out would move a coefficient by more than chance explains."""
     names, deletions = residuals.problem.design.names, residuals.deletions
     if not names:
         return Verdict(True, "The model has no coefficient that one region could carry.")
@@ -63,13 +66,16 @@ def check_influence(residuals: Residuals) -> Verdict:
         move = -reach[region, column] * deletions.residual[residuals.known][region]
         return Verdict(
             False,
-            f"Region {residuals.ids[region]} carries the coefficient of '{names[column]}': without "
-            f"it, that {'rises' if move > 0 else 'falls'} by about {abs(move):.1f} times its sd. "
+            f"Region {some(residuals.ids[[region]])} carries the coefficient of '{names[column]}': "
+            f"without it, that {'rises' if move > 0 else 'falls'} by about {abs(move):.1f} times "
+            "its sd. "
             + (f"Others that carry a coefficient: {some(others)}. " if len(others) else "")
             + "Look for an error in its covariates. If there is none, leave its response empty, "
             "run again, and report both results.",
         )
-    return _sole_support(residuals) or Verdict(True, "No one region carries a coefficient.")
+    return _sole_support(residuals) or Verdict(
+        True, f"No one {residuals.unit} carries a coefficient."
+    )
 
 
 def _sole_support(residuals: Residuals) -> Verdict | None:
@@ -84,7 +90,7 @@ def _sole_support(residuals: Residuals) -> Verdict | None:
     if not sole.any():
         return None
     column = int(np.argmax(np.abs(deletions.slopes) * sole.any(axis=0)))
-    region = problem.layout.graph.ids[problem.layout.kept][np.argmax(np.abs(reach[:, column]))]
+    region = some(residuals.labels[[np.argmax(np.abs(reach[:, column]))]])
     return Verdict(
         False,
         f"Region {region} carries the coefficient of '{problem.design.names[column]}': the other "

@@ -1,4 +1,4 @@
-"""Each response against its prediction from the other regions, as a standard normal score.
+"""Each response against its prediction from the other rows, as a standard normal score.
 
 A count has a range of scores: those of the probabilities from P(Y < y) to P(Y <= y). A point drawn
 from that range would be standard normal (Dunn and Smyth 1996). We average over the range instead,
@@ -16,6 +16,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 
 from ...core.arrays import Bools, Floats, Ints
 from ...core.interface import Deletions
+from ...errors import some
 from ...problem.problem import Problem
 from .verdict import LEVEL, CannotCheck
 
@@ -32,13 +33,13 @@ _SPATIAL_INFLATION = 1.15
 
 @dataclass(frozen=True)
 class Residuals:
-    """Arrays run over the regions that the others can predict."""
+    """Arrays run over the rows that the others can predict: regions, or with periods cells."""
 
     problem: Problem
     spatial: bool
-    deletions: Deletions  # on the kept regions
+    deletions: Deletions  # on the kept rows
     known: Bools  # among those
-    points: Floats  # (points, regions): each region's range of scores
+    points: Floats  # (points, rows): each row's range of scores
     weights: Floats  # of the points
     least: Floats  # the score of that range that is nearest to zero
 
@@ -70,25 +71,72 @@ class Residuals:
 
     @property
     def freedom(self) -> int:
-        return self.problem.layout.n - len(self.problem.design.names) - 1
+        """The residuals' degrees of freedom."""
+        layout = self.problem.layout
+        n = int(layout.observed.sum()) if layout.period.any() else layout.n
+        return n - len(self.problem.design.names) - 1 - int(layout.period.max())
 
     @property
     def inflation(self) -> float:
-        """Of the variance of a sum over regions, against independent ones."""
-        return _SPATIAL_INFLATION if self.spatial else 1.0
+        """Of the variance of a sum of the residuals' sizes, against independent ones.
+
+        It is 1 plus the sum of a residual's squared correlations with the others.
+        """
+        inflation = (_SPATIAL_INFLATION if self.spatial else 1.0) + self.in_group.mean()
+        return float(inflation * self.over_periods)
+
+    @cached_property
+    def over_periods(self) -> float:
+        """The part of `inflation` that comes from a region's other periods, as the data show it."""
+        layout = self.problem.layout
+        if not layout.period.any():
+            return 1.0
+        table = np.zeros((len(layout.graph), layout.period.max() + 1))
+        table[layout.region[self.rows], layout.period[self.rows]] = self.mean_of(self.tamed)
+        pairs, squares = (table != 0).T @ (table != 0).astype(float), table**2
+        # Each pair of periods' squared correlation, without its bias, times its regions.
+        sums = ((table.T @ table) ** 2 - squares.T @ squares) / np.maximum(pairs - 1, 1)
+        return 1 + max(float(sums.sum() - sums.trace()) / self.n, 0)
+
+    @cached_property
+    def in_group(self) -> Floats:
+        """The largest negative correlation that each has with another region of its group."""
+        layout = self.problem.layout
+        if layout.groups is None:
+            return np.zeros(self.n)
+        cell = (
+            layout.groups.of_row[self.rows] * (layout.period.max() + 1) + layout.period[self.rows]
+        )
+        others = np.bincount(cell)[cell] - 1
+        return (others > 0) / np.maximum(others, 1)
 
     @cached_property
     def rows(self) -> Ints:
-        """Where the regions stand in the table."""
+        """Where they stand in the table."""
         return np.flatnonzero(self.problem.layout.kept)[self.known]
 
     @property
+    def unit(self) -> str:
+        """What a row is."""
+        return "cell" if self.problem.layout.period.any() else "region"
+
+    @property
+    def labels(self) -> pd.Index:
+        """Of the kept rows, for messages."""
+        return self.problem.layout.rows[self.problem.layout.kept]
+
+    @property
     def ids(self) -> pd.Index:
-        return self.problem.layout.graph.ids[self.rows]
+        return self.labels[self.known]
+
+    def name(self, row: int) -> str:
+        """'region 7', or 'region 7 in 1990'."""
+        return f"region {some(self.ids[[row]])}"
 
     @cached_property
     def links(self) -> sparse.csr_array:
-        return self.problem.layout.graph.adjacency[self.rows][:, self.rows]
+        """The adjacency among the rows, within each period."""
+        return self.problem.layout.links()[self.rows][:, self.rows]
 
     @cached_property
     def outlying(self) -> Bools:

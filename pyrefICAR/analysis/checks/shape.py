@@ -20,7 +20,7 @@ _OTHER_TERMS = "Look for a missing covariate, or for one that needs a curve, suc
 
 
 def check_skew(residuals: Residuals, are_counts: bool) -> Verdict:
-    """`are_counts` says that a Gaussian model was given counts."""
+    """Whether the residuals have one long tail. `are_counts`: a Gaussian model has counts."""
     skew, n = _l_skewness(residuals), residuals.n
     sd = np.sqrt(0.1866 / n + 0.8 / n**2)  # in a normal sample
     if abs(skew) <= max(_LEAST_SKEW, -ndtri(LEVEL / 2) * sd):
@@ -33,7 +33,7 @@ def check_skew(residuals: Residuals, are_counts: bool) -> Verdict:
 
 
 def _l_skewness(residuals: Residuals) -> float:
-    """Hosking's (1990): 0 for a normal law, and 1/3 for an exponential one.
+    """Hosking's (1990): 0 for a normal distribution, and 1/3 for an exponential one.
 
     On a small map it finds skew far more often than the third moment does.
     """
@@ -46,12 +46,13 @@ def _l_skewness(residuals: Residuals) -> float:
 
 
 def check_noise(residuals: Residuals, are_counts: bool) -> Verdict:
+    """Whether the residuals grow with the fitted value."""
     # Each leaves out the region's own effect, which would tie it to its residual.
     found = residuals.deletions
     fitted = (found.predicted if residuals.spatial else found.linear)[residuals.known]
     fitted = fitted - np.median(fitted)
     if not fitted.any():
-        return Verdict(True, "The fitted value is the same in all regions.")
+        return Verdict(True, f"The fitted value is the same in all {residuals.unit}s.")
     # Rounding must not break the ties between regions with the same covariates.
     ranks = pd.Series(np.round(fitted / np.abs(fitted).max(), 9)).rank().to_numpy()
     chance, ratio = _growth(residuals, ranks)
@@ -61,18 +62,18 @@ def check_noise(residuals: Residuals, are_counts: bool) -> Verdict:
     return Verdict(
         False,
         f"The noise grows with the fitted value: its sd is about {ratio:.1f} times as large in "
-        f"the highest third of the regions as in the lowest. {remedy}",
+        f"the highest third of the {residuals.unit}s as in the lowest. {remedy}",
     )
 
 
 def check_population(
     residuals: Residuals, populations: list[Population], are_counts: bool
 ) -> Verdict:
+    """Whether the residuals shrink as a population in the table grows."""
     response, scores = residuals.problem.response, residuals.mean_of(residuals.tamed)
-    lacks_exposure = response.kind == "poisson" and response.size_name is None
-    if lacks_exposure and (verdict := _missing_exposure(residuals, populations)):
+    if response.lacks_exposure and (verdict := _missing_exposure(residuals, populations)):
         return verdict
-    if response.kind == "precision" and (verdict := _precision_overshoots(residuals)):
+    if response.precision() is not None and (verdict := _precision_overshoots(residuals)):
         return verdict
 
     tried = [
@@ -93,7 +94,7 @@ def check_population(
     return Verdict(
         False,
         f"The noise shrinks as '{worst.text}' grows: its sd is about {ratio:.1f} times as large "
-        "in the smallest third of the regions as in the largest. "
+        f"in the smallest third of the {residuals.unit}s as in the largest. "
         + (_AS_COUNTS if are_counts else _weighting(residuals.problem, worst)),
     )
 
@@ -146,22 +147,23 @@ def _precision_overshoots(residuals: Residuals) -> Verdict | None:
     return Verdict(
         False,
         f"The noise shrinks less than precision '{response.size_name}' says: the residuals are "
-        f"about {ratio:.1f} times as large in the most precise third of the regions as in the "
-        f"least. Try {option('precision', f'sqrt({response.size_name})')}, or no precision. If "
-        "the sampling errors are known, give standard_errors= (--standard-errors) in its place.",
+        f"about {ratio:.1f} times as large in the most precise third of the {residuals.unit}s "
+        f"as in the least. Try {option('precision', f'sqrt({response.size_name})')}, or no "
+        "precision. If the sampling errors are known, give standard_errors= (--standard-errors) in "
+        "its place.",
     )
 
 
 def _weighting(problem: Problem, population: Population) -> str:
     response, text = problem.response, population.text
-    if response.is_count:
+    if response.own_check == "zeros":
         return (
             "Small regions vary more than their counts allow, as when cases come in clusters. "
             "Count the clusters, merge the smallest regions, or model the rate in a Gaussian "
             f"model with {option('precision', text)}{population.repair}."
         )
     instead = in_place_of_size(problem)
-    if response.kind == "precision":
+    if response.precision() is not None:
         instead = ""
         if correlation(np.log(response.sizes()), population.logs) > 1 - 1e-9:
             text = f"({response.size_name})^2"
@@ -175,9 +177,9 @@ def _transformation(problem: Problem, is_upper: bool) -> str:
     """What pulls in the response's upper tail, or else its lower one."""
     response = problem.response
     name, values = response.name, response.values[response.observed]
-    if response.is_count:
+    if not response.can_be_transformed:
         return _OTHER_TERMS
-    errors = ", with standard errors on that scale" if response.kind == "standard_errors" else ""
+    errors = response.words.on_that_scale
     if not is_upper and response.logarithm:
         return (
             f"The logarithm goes too far: try the response sqrt({response.logarithm.of}){errors}."

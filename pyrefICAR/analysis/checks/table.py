@@ -1,4 +1,4 @@
-"""Run the checks that suit a kind of model, and show them."""
+"""Run the checks that suit a kind of model."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,7 +10,6 @@ import pandas as pd
 from ...core.interface import Deletions
 from ...core.runner import single_threaded_blas
 from ...errors import InputError
-from ...output.printing import Block
 from ...problem.problem import Problem
 from .counts import check_response, check_zeros
 from .dependence import check_dependence
@@ -20,20 +19,23 @@ from .residuals import Residuals
 from .shape import check_noise, check_population, check_skew
 from .verdict import CannotCheck, Verdict
 
-_NOT_CHECKED = "Not checked: "
+NOT_CHECKED = "Not checked: "
 _BENT_BY_AN_OUTLIER = "population", "noise", "skew", "dependence"
 _FAILURES = CannotCheck, InputError, ArithmeticError, MemoryError, np.linalg.LinAlgError
 
 
 @single_threaded_blas()
 def run_checks(problem: Problem, spatial: bool, deletions: Callable[[], Deletions]) -> pd.DataFrame:
-    """One row for each check, the most basic first. One that cannot be computed has not passed."""
+    """One row for each check, the most basic first, with the columns `passed` and `message`.
+
+    `deletions` gives a quick leave-one-out. A check that cannot be computed has not passed.
+    """
     columns, verdicts = cache(lambda: populations(problem)), {}
-    if not problem.response.is_count:
+    if problem.response.own_check == "response":
         verdicts["response"] = _attempt(lambda: check_response(problem, columns()))
     are_counts = not all(verdict.passed for verdict in verdicts.values())
     checks: dict[str, Callable[[Residuals], Verdict]] = {
-        **({"zeros": check_zeros} if problem.response.is_count else {}),
+        **({"zeros": check_zeros} if problem.response.own_check == "zeros" else {}),
         "population": lambda found: check_population(found, columns(), are_counts),
         "noise": lambda found: check_noise(found, are_counts),
         "skew": lambda found: check_skew(found, are_counts),
@@ -48,7 +50,7 @@ def run_checks(problem: Problem, spatial: bool, deletions: Callable[[], Deletion
     else:
         verdicts |= {name: _attempt(check, residuals) for name, check in checks.items()}
         if not verdicts["outliers"].passed and residuals.swamping is not None:
-            echo = f" This may only echo the outlier in region {residuals.ids[residuals.swamping]}."
+            echo = f" This may only echo the outlier in {residuals.name(residuals.swamping)}."
             for name in _BENT_BY_AN_OUTLIER:
                 if not verdicts[name].passed:
                     verdicts[name] = Verdict(False, verdicts[name].message + echo)
@@ -61,22 +63,6 @@ def check_records(checks: pd.DataFrame) -> dict[str, dict[str, Any]]:
         name: {"passed": bool(passed), "message": message}
         for name, passed, message in checks.itertuples()
     }
-
-
-def check_blocks(checks: pd.DataFrame, subject: str) -> list[Block]:
-    """The checks that did not pass. `subject` names the model, and starts a sentence."""
-    failed = checks.loc[~checks["passed"], "message"]
-    if failed.empty:
-        return [f"{subject} passes all {len(checks)} checks of whether it suits the data."]
-    skipped = failed[failed.str.startswith(_NOT_CHECKED)]
-    failed, lines = failed.drop(skipped.index), []
-    if len(failed):
-        advice = " Start with the first, whose remedy may cure the rest." if len(failed) > 1 else ""
-        lines.append(f"{subject} fails {len(failed)} of {len(checks)} checks.{advice}")
-        lines += [f"Check failed ({name}): {message}" for name, message in failed.items()]
-    for message, names in skipped.groupby(skipped).groups.items():
-        lines.append(f"Not checked ({', '.join(names)}): {message.removeprefix(_NOT_CHECKED)}")
-    return ["\n".join(lines)]
 
 
 def _attempt(check: Callable[..., Verdict], *arguments: Residuals) -> Verdict:
@@ -92,4 +78,4 @@ def _not_checked(error: Exception) -> Verdict:
     reason = str(error)
     if not isinstance(error, CannotCheck):
         reason = f"the computation failed ({reason.rstrip('.') or type(error).__name__})."
-    return Verdict(False, _NOT_CHECKED + reason)
+    return Verdict(False, NOT_CHECKED + reason)

@@ -1,5 +1,6 @@
 """The columns that say what a row is: its region, its period and its stratum."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from ..files.columns import column, column_names
 from ..files.ids import as_index, id_keys
 from ..formulas.other_packages import names_time
 
+_PEOPLE = re.compile(r"(?i)(?<![a-z])(age|sex|gender|race|ethnic)")  # strata, and no part of an id
 _MOST_NAMED = 5  # columns that tell rows apart together
 
 
@@ -170,7 +172,7 @@ def _ways_to_tell_apart(apart: list[str], keys: Keys) -> str:
     period = None if keys.period else next(filter(names_time, apart), None)
     ways = [f"If '{period}' is the time, give period=\"{period}\" (--period)."] if period else []
     if others := [name for name in apart if name != period]:
-        if keys.id:
+        if keys.id and not any(map(_PEOPLE.search, others)):
             ways.append(f"For an id in several columns, give id={_listed(*others, *keys.id)}.")
         if not (period or keys.period):
             ways.append(f"For a column of times, give {spelled('period')}.")

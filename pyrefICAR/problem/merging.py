@@ -19,7 +19,7 @@ from ..files.tables import convention_of
 from ..graph.sources import is_path
 from .keys import Keys, codes_of, first_rows, has_column
 from .matching import KEEP_ABSENT, LEFT_OUT_OF_COUNTS
-from .periods import is_blank, period_column, read_periods
+from .periods import is_blank, period_column, read_periods, texts
 from .rows import Rows, as_table
 from .spelling import appended, unwrapped
 
@@ -92,10 +92,16 @@ class Merged:
         alone = wanted & self.lacks.any(axis=1)
         off_map = False if known is None else match_ids(self.rows.ids, known) < 0
         beyond = alone & (self.other_period | off_map)
-        if beyond.any():
+        if len(ids := self.rows.ids[alone & off_map].unique()):
             notify(
-                "Left out, as their region is not in the graph or their period is not in every "
-                f"table: {self._lacking(beyond)}."
+                "Left out, as they are neither in the graph nor in every table: "
+                f"{count(len(ids), 'id')} ({some(ids)})."
+            )
+        if (other := alone & self.other_period).any():
+            periods = texts(self.labels[other].unique(1))
+            notify(
+                "Left out, as they are not in every table that has periods: "
+                f"{count(len(periods), 'period')} ({some(periods)})."
             )
         if (alone := alone & ~beyond).any():
             if intersect:

@@ -1,15 +1,16 @@
 """Read the tables and the graph, and give each row an id that the graph could know."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, notify, quoted, spelled
+from ..errors import InputError, collect_notices, notify, quoted, spelled
 from ..files.columns import column, column_names, serving_columns
-from ..files.ids import is_default
+from ..files.ids import as_index, is_default, match_ids
 from ..files.labelled import labels_or_codes
 from ..files.maps import has_polygons
 from ..files.tables import read_table
@@ -146,11 +147,22 @@ def _as_graph(graph: Any, rows: Rows, match: str) -> GraphParts:
         return replace(graph, attributes=attributes).named_by(name)
     if same_rows(rows.table, graph):
         return replace(graph, ids=rows.ids, naming="own")
-    ids = rows.ids[first_rows(rows.codes)]
     raise InputError(
         f"The map has no column '{name}' to match the table's. Name the map's own id column: "
-        f"Graph(map, id=...) (--graph-id). {serving_columns(attributes, ids)}"
+        f"Graph(map, id=...) (--graph-id). {_columns_for_id(attributes, rows)}"
     )
+
+
+def _columns_for_id(attributes: pd.DataFrame, rows: Rows) -> str:
+    """A sentence on which of a map's columns hold the rows' ids, in any spelling."""
+    rows = rows.take(first_rows(rows.codes))
+    sentence, serving = serving_columns(attributes, rows.ids), []
+    for name, cells in attributes.items() if sentence.startswith("No column") else ():
+        with suppress(InputError, TypeError), collect_notices(forward=False):
+            if cells.dtype.name != "geometry" and (known := as_index(cells)).is_unique:
+                ids = _respelled(rows, Keys(), known).ids
+                serving += [name] * bool((match_ids(ids, known) >= 0).mean() > 0.5)
+    return f"Columns that could serve: {quoted(serving)}." if serving else sentence
 
 
 def _with_id_column(polygons: pd.DataFrame, rows: Rows) -> pd.DataFrame:

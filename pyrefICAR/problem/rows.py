@@ -196,7 +196,7 @@ def in_subset(rows: Rows, subset: Any, keys: Keys) -> Bools:
     if (unknown := np.isnan(truth)).any():
         notify(
             f"The subset is undefined in {count(int(unknown.sum()), 'row')} "
-            f"({some(rows.ids[unknown])}), where a cell is empty. They are left out."
+            f"({some(rows.ids[unknown].unique())}), where a cell is empty. They are left out."
         )
     if not (truth == 1).any():
         raise InputError(f"No row is left by {spelled('subset')}. Check the condition.")

@@ -40,7 +40,8 @@ def combined(parts: Sequence[pd.Series], known: pd.Index | None = None) -> pd.In
     spellings = _spellings([id_texts(part.iloc[first]) for part in parts], known)
     ids = next(spellings)
     if known is not None:
-        found = _best([match_ids(each, known) for each in (ids, *spellings)])
+        pairs = product((ids, *spellings), (side for side in _cores(known) if side.is_unique))
+        found = _best([match_ids(ours, theirs) for ours, theirs in pairs])
         if found is None:
             raise InputError(
                 f"The columns {quoted(part.name for part in parts)} give the graph's ids in more "

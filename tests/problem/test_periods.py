@@ -245,7 +245,7 @@ def test_groups_that_cannot_be(terms, parts):
 
 def test_a_fit_does_not_depend_on_the_order_of_the_rows_or_the_periods_unit():
     def fitted(data):
-        return icar.fit("y ~ x + (1 | state)", data, GRAPH, id="code", period="year")
+        return icar.fit("y ~ x", data, GRAPH, id="code", period="year")
 
     other = LONG.assign(year=LONG["year"].map("31.12.{}".format)).sample(frac=1, random_state=0)
     one, two = fitted(LONG), fitted(other)

@@ -32,7 +32,9 @@ def named(ids):
     return icar.Graph(GRAPH.adjacency, ids=ids)
 
 
-@pytest.mark.parametrize("form", ["{:02}{:03}", "{}{:03}", "{}{:05}", "{:02}-{:02}"])
+@pytest.mark.parametrize(
+    "form", ["{:02}{:03}", "{}{:03}", "{}{:05}", "{:02}-{:02}", "0500000US{:02}{:03}"]
+)
 @pytest.mark.parametrize("ours", [int, float, "{:03}".format])
 def test_an_id_in_two_columns_is_padded_as_the_maps(ours, form):
     ids = [form.format(*parts) for parts in zip(STATE, COUNTY, strict=True)]
@@ -41,6 +43,11 @@ def test_an_id_in_two_columns_is_padded_as_the_maps(ours, form):
     assert found.table.index.tolist() == ids[::-1]
     assert links(found.graph) == links(named(ids))
     assert found.locate(DATA[3:5])[1].tolist() == [16, 15]
+
+
+def test_the_maps_column_for_an_id_in_two_is_named():
+    with refused("no column 'state+county'", "could serve: 'GEOID'."):
+        joined(DATA, grid_map()[:20].assign(GEOID=IDS), ["state", "county"])
 
 
 def test_half_an_id_names_the_other_half():

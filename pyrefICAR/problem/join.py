@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Ints
-from ..errors import InputError, check_choice, count, notify, some
+from ..errors import InputError, check_choice, count, count_rows, notify, some
 from ..files.columns import column
 from ..files.ids import is_default, match_ids
 from ..files.labelled import labels_or_codes
@@ -16,7 +16,7 @@ from ..graph.graph import Graph, graph_of
 from ..graph.parts import GraphParts
 from ..graph.polygons import check_links_are_local
 from .keys import Keys, first_rows, has_column
-from .matching import check_unmatched, regions_of_ids
+from .matching import LEFT_OUT_OF_COUNTS, check_unmatched, regions_of_ids
 from .periods import Periods
 from .positions import check_one_order, regions_in_order
 from .reading import Given, read_given
@@ -151,6 +151,8 @@ def join(
         pooled, table, first = pool_strata(table, keys.strata)
         region = region[first]
         periods = None if periods is None else replace(periods, of_row=periods.of_row[first])
+    if periods is not None:
+        _announce_missing_cells(region, periods, ids)
     return Joined(
         table,
         graph,
@@ -209,6 +211,19 @@ def _without_row(
         rows.table, rows.ids[asked], place[asked], absent, graph, intersect, keeps_absent
     )
     return lacking
+
+
+def _announce_missing_cells(region: Ints, periods: Periods, ids: pd.Index) -> None:
+    """A region may lack some periods, but an export may have left them out for their values."""
+    filled = np.zeros((region.max() + 1, len(periods.times)), bool)
+    filled[region, periods.of_row] = True
+    if not filled.all():
+        regions, times = np.nonzero(~filled)
+        cells = pd.MultiIndex.from_arrays([ids[regions], periods.labels[times]])
+        notify(
+            f"The table has no row for {count_rows(cells)} ({some(cells)}), where the response is "
+            f"taken as missing. {LEFT_OUT_OF_COUNTS}"
+        )
 
 
 def _cut(graph: GraphParts, regions: Ints, ids: pd.Index, shapes: Any, guessed: bool) -> Graph:

@@ -134,7 +134,8 @@ def test_a_period_is_found_in_any_spelling():
 def test_each_row_knows_its_region_and_period(indexed):
     data = LONG.drop(index=[3, 27]).sample(frac=1, random_state=0)
     table = data.set_index(indexed) if indexed else data
-    joined = join(table, GRAPH, None if indexed else "code", period="year")
+    with pytest.warns(icar.Notice, match="no row for 2 cells .*r7 in 2011.*suppressed"):
+        joined = join(table, GRAPH, None if indexed else "code", period="year")
     assert joined.table.index.tolist() == list(zip(data["code"], data["year"], strict=True))
     assert_array_equal(joined.graph.ids[joined.region], data["code"])
     assert_array_equal(joined.periods.times[joined.periods.of_row], data["year"])

@@ -75,6 +75,14 @@ class Sheet:
     is_blank: Callable[[], bool]
 
 
+def column_letters(column: int) -> str:
+    letters = ""
+    while column:
+        column, letter = divmod(column - 1, 26)
+        letters = chr(ord("A") + letter) + letters
+    return letters
+
+
 def check_cells(file: Path, number: int) -> None:
     if number > _MOST_CELLS:
         raise InputError(

@@ -13,7 +13,7 @@ from ..errors import InputError, notify, quoted, some
 from .access import reading
 from .foreign import check_is_text
 from .rows import Rows, table_rows
-from .sheets import Area, Cells, Sheet, check_cells, ods_sheets, xls_sheets
+from .sheets import Area, Cells, Sheet, check_cells, column_letters, ods_sheets, xls_sheets
 from .splitting import Ragged
 from .xlsx import xlsx_sheets
 
@@ -149,11 +149,7 @@ def _gaps(found: Rows, places: np.ndarray, cells: Cells) -> dict[int, str]:
 
 
 def _address(row: int, column: int) -> str:
-    letters = ""
-    while column:
-        column, letter = divmod(column - 1, 26)
-        letters = chr(ord("A") + letter) + letters
-    return f"{letters}{row}"
+    return f"{column_letters(column)}{row}"
 
 
 def _span(area: Area) -> str:

@@ -17,7 +17,16 @@ from xml.etree.ElementTree import fromstring
 import numpy as np
 
 from .packed import check_archive
-from .sheets import AS_CSV, Area, Cells, Place, Sheet, check_before_reading, chunks_of
+from .sheets import (
+    AS_CSV,
+    Area,
+    Cells,
+    Place,
+    Sheet,
+    check_before_reading,
+    chunks_of,
+    column_letters,
+)
 
 _WORKBOOK = "xl/workbook.xml"
 _LARGEST_RECTANGLE = 20_000_000  # cells, at 40 bytes each
@@ -54,31 +63,35 @@ def _is_blank(archive: zipfile.ZipFile, part: str) -> bool:
 
 
 def _read(file: Path, archive: zipfile.ZipFile, name: str, part: str) -> Cells:
-    from python_calamine import CalamineError
-
     xml = archive.read(part)
     data = re.search(rb"<(\w+:|)sheetData\b", xml)
     if data is None:
         raise ValueError(f"its sheet '{name}' has no cells")
-    head, tail = xml[: data.start()], xml[xml.rfind(b"sheetData") :]
+    tail = xml[xml.rfind(b"sheetData") :]
     check_before_reading(file, xml.count(b"<" + data[1] + b"c", data.end(), len(xml) - len(tail)))
     # XlsxWriter saves 0 for a formula with no value, and asks for a calculation on opening.
     asks = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_WORKBOOK)))
     details = {
         "uncomputed": _uncomputed(xml, asks) if _may_lack_values(xml, data[1], asks) else [],
-        "merged": _areas(b"mergeCell", tail),
+        "merged": _merged(tail),
     }
-    claimed = _areas(b"dimension", head)
-    if not any((d - a + 1) * (e - b + 1) > _LARGEST_RECTANGLE for a, b, d, e in claimed):
-        try:
-            grid, (top, left) = _grid(file, name)
-        except CalamineError as error:
-            if "limit" not in str(error):  # it too refuses a vast rectangle
-                raise
-        else:
-            rows, columns = np.indices(grid.shape).reshape(2, -1)
-            return Cells.of(rows + top + 1, columns + left + 1, grid.ravel(), **details)
-    return Cells.of(*_scattered(archive, name, part, xml), **details)
+    if _is_scattered(xml, data[1]):
+        return Cells.of(*_scattered(archive, name, part, xml), **details)
+    grid, (top, left) = _grid(file, name)
+    rows, columns = np.indices(grid.shape).reshape(2, -1)
+    return Cells.of(rows + top + 1, columns + left + 1, grid.ravel(), **details)
+
+
+def _is_scattered(xml: bytes, prefix: bytes) -> bool:
+    """Whether the rectangle may be too large to fill. The size that a sheet claims may be wrong."""
+    end = xml.rfind(b"</%bc>" % prefix)
+    last = _ADDRESS.search(xml, xml.rfind(b"<%brow" % prefix, 0, end), end)
+    if last is None or end < 0:
+        return True
+    # The columns past the widest allowed have more letters than it has, or a later first one.
+    widest = column_letters(max(_LARGEST_RECTANGLE // int(last[2]), 1)).encode()
+    past = rb""" r=["'](?:[A-Z]|(?![A-%b]))[A-Z]{%d}""" % (widest[:1], len(widest))
+    return len(widest) < 4 and bool(re.search(past, xml))
 
 
 def _grid(source: Path | IO[bytes], name: str) -> tuple[np.ndarray, tuple[int, int]]:
@@ -152,8 +165,8 @@ def _uncomputed(xml: bytes, zero_is_none: bool) -> list[Place]:
     return empty + [place for place in zeros if zero_is_none and place[1] not in calculated]
 
 
-def _areas(tag: bytes, xml: bytes) -> list[Area]:
-    ranges = re.findall(tag + rb"""\s+ref=["']([A-Z]+)([0-9]+):([A-Z]+)([0-9]+)""", xml)
+def _merged(xml: bytes) -> list[Area]:
+    ranges = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+)([0-9]+):([A-Z]+)([0-9]+)""", xml)
     return [(*_place(a, b), *_place(c, d)) for a, b, c, d in ranges]
 
 

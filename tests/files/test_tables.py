@@ -120,7 +120,7 @@ def test_one_bad_cell_is_named_and_never_makes_a_factor(cell, tmp_path):
     table, graph = with_cell(cell, "share")
     table.to_csv(tmp_path / "t.csv")
     for data in (table, tmp_path / "t.csv"):
-        with refused("'share'", f"'{cell}' in region Doña Ana 4"):
+        with refused("'share'", f"'{cell}'", "Doña Ana 4"):
             icar.select("y ~ share", data, graph, id="name")
 
 

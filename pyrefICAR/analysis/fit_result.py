@@ -585,7 +585,7 @@ class Fit(Result):
     def _summarise(self, rows: Floats, level: float) -> Floats:
         posterior = self._model.coefficients(rows)
         limits = posterior.quantile((1 - level) / 2), posterior.quantile((1 + level) / 2)
-        return np.column_stack([posterior.mean(), posterior.sd(), *limits])
+        return np.column_stack([posterior.mean(), posterior.sd(), *limits, np.zeros(len(rows))])
 
     def _region_table(
         self, level: float, scale: str = "response", change: Change | None = None

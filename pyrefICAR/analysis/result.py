@@ -146,7 +146,8 @@ class Result(Printable):
         DataFrame
             `variable`, `comparison`, and on the scale of eta `mean`, `sd`, `lower` and `upper`.
             Counts add `ratio`, of rates or odds, and a logged response adds `percent`, each with
-            its limits.
+            its limits. ``attrs["monte_carlo_error"]`` lists that of each mean: see
+            `Selection.coefficient_errors`.
 
         Examples
         --------
@@ -172,18 +173,20 @@ class Result(Printable):
         raise NotImplementedError
 
     def _summarise(self, rows: Floats, level: float) -> Floats:
-        """The mean, sd, lower and upper limit (columns) of rows @ (intercept, slopes)."""
+        """Of rows @ (intercept, slopes): the mean, sd, limits, and the mean's Monte Carlo error."""
         raise NotImplementedError
 
     def _of_slopes(self, weights: Floats, level: float) -> pd.DataFrame:
         """The last weight is that of the offset, whose coefficient is 1."""
         weights, known = weights[:, :-1], weights[:, -1:]
-        values, moving = np.zeros((len(weights), 4)), weights.any(axis=1)
+        values, moving = np.zeros((len(weights), 5)), weights.any(axis=1)
         if moving.any():
             with numerical_failures():
                 values[moving] = self._summarise(np.pad(weights[moving], ((0, 0), (1, 0))), level)
         values[:, [0, 2, 3]] += known
-        return self._with_readable(pd.DataFrame(values, columns=_SUMMARY))
+        table = self._with_readable(pd.DataFrame(values[:, :4], columns=_SUMMARY))
+        table.attrs["monte_carlo_error"] = values[:, 4].tolist()
+        return table
 
     def _with_readable(self, table: pd.DataFrame) -> pd.DataFrame:
         """Differences in eta, with columns that give them as ratios or per cent where they are."""

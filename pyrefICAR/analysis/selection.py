@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Bools, Floats
-from ..core.distributions.averaging import average, leading
+from ..core.distributions.averaging import Averaged
 from ..core.interface import ModelFit, ModelSet
 from ..core.subsets.models import Models, Outcome
 from ..errors import InputError, collect_notices, notify, quoted
@@ -26,7 +26,6 @@ from .result import Result
 from .robustness import Robustness
 
 SPATIAL = "(spatial effect)"  # its label among the terms
-_WORTH_A_NOTICE = 1e-3  # of the probability, left out of an average
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -120,8 +119,8 @@ class Selection(Result):
 
         Its columns are `terms` (without the forced ones, which all models have), `spatial`,
         `log_marginal`, `bayes_factor` against the largest marginal likelihood, and `probability`.
-        The middle two are NaN where a model fits so much worse than the best that its marginal
-        likelihood is known only roughly. Its probability is then negligible.
+        The log marginal and the Bayes factor are NaN for a poor model of counts or known errors
+        whose log marginal is not known within 1. Its probability is small, and rough.
 
         Examples
         --------
@@ -174,20 +173,39 @@ class Selection(Result):
         names = self._terms()
         with numerical_failures():
             values = self._summarise(np.eye(len(names)), level)
-        table = pd.DataFrame(values, pd.Index(names, name="term"), ["mean", "sd", "lower", "upper"])
+        index = pd.Index(names, name="term")
+        table = pd.DataFrame(values[:, :4], index, ["mean", "sd", "lower", "upper"])
         table.attrs["omitted_probability"] = self.omitted_probability
+        table.attrs["monte_carlo_error"] = values[:, 4].tolist()
         return table
+
+    @property
+    def coefficient_errors(self) -> pd.Series:
+        """The Monte Carlo error of each mean in `coefficients`, as a Series.
+
+        It is 0 where a few models hold nearly all the probability. Otherwise the average runs over
+        a sample of all the models, which is the same in every call.
+
+        Examples
+        --------
+        >>> float(selection.coefficient_errors.max())
+        0.0
+        """
+        table = self._coefficients_95
+        return pd.Series(table.attrs["monte_carlo_error"], table.index, name="monte_carlo_error")
 
     @property
     def omitted_probability(self) -> float:
         """The probability of the models that `coefficients` and `effects()` leave out.
+
+        It is under 0.001, and 0 when they run over a sample of all the models.
 
         Examples
         --------
         >>> selection.omitted_probability < 0.001
         True
         """
-        return max(1 - float(self._averaged.probability.sum()), 0.0)
+        return self._averaged.omitted_probability
 
     def fit(self, model: str | Iterable[str] = "best", *, spatial: bool | None = None) -> Fit:
         """Fit one of the models, for its regions, predictions and draws.
@@ -294,6 +312,7 @@ class Selection(Result):
             "settings": {name: plain(value) for name, value in self._settings.items()},
             "notices": list(self.notices),
             "coefficients": dict(zip(coefficients.index, records(coefficients), strict=True)),
+            "coefficient_errors": self.coefficient_errors.to_dict(),
             "omitted_probability": self.omitted_probability,
             "effects": records(self.effects()),
             "sensitivity": Robustness.of(self).to_dict(),
@@ -333,14 +352,8 @@ class Selection(Result):
         return {}
 
     def _summarise(self, rows: Floats, level: float) -> Floats:
-        if self.omitted_probability > _WORTH_A_NOTICE:
-            notify(
-                f"The averaged coefficients rest on the best {len(self._averaged.spatial):,} "
-                f"models, which leave out {self.omitted_probability:.3f} of the probability. "
-                'search="mcmc" (--search mcmc) averages over a sample of all the models.'
-            )
         space, runner = self._prior.space, make_runner(self._progress)
-        return average(self._models.coefficients, space, self._averaged, rows, level, runner)
+        return self._averaged.summarise(self._models.coefficients, space, rows, level, runner)
 
     def _probabilities(self, prior: ModelPrior, b: float) -> Floats:
         key = repr(prior.setting), b
@@ -382,9 +395,8 @@ class Selection(Result):
         return {(repr(self._prior.setting), self.b): self._outcome.probabilities}
 
     @cached_property
-    def _averaged(self) -> Models:
-        best, sample = leading(self._outcome.models), self._outcome.sample
-        return sample if sample and best.probability.sum() < 1 - _WORTH_A_NOTICE else best
+    def _averaged(self) -> Averaged:
+        return Averaged.of(self._outcome)
 
     @cached_property
     def _coefficients_95(self) -> pd.DataFrame:
@@ -424,6 +436,6 @@ def ranking_of(selection: Selection, rows: int) -> Ranking:
         selection._model_table(outcome.models.head(rows)),
         len(outcome.models.spatial),
         0.0 if outcome.monte_carlo_error is None else float(outcome.monte_carlo_error[-1]),
-        selection._averaged is outcome.sample,
+        selection._averaged.is_sample,
         selection._prior.label,
     )

@@ -77,7 +77,8 @@ class Source:
         if (strata := joined.strata) is None:
             response = options.read(self.formulas, name, terms, joined.table)
         else:
-            response = options.read(Formulas(strata.table, joined.keys), name, terms, strata.table)
+            formulas = Formulas(strata.table, joined.keys)
+            response = options.read(formulas, name, terms, strata.table, in_strata=True)
             response = response.pooled(strata.pool, tuple(strata.names))
         response = response.checked(joined.table.index)
         # Rows that only another table has were given the range of the hidden counts, if any.

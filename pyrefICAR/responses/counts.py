@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ from .separation import check_separation
 from .words import Words
 
 if TYPE_CHECKING:
+    from typing_extensions import Self
+
     from ..core.latent import counts as likelihoods
     from ..core.latent.likelihood import Likelihood
 
@@ -60,7 +62,7 @@ class Counts(Response):
     def readable_sizes(cls, table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
         return without_marks(table, names)
 
-    def checked(self, rows: pd.Index) -> Self:
+    def checked(self, rows: pd.Index) -> "Self":
         name, what = self.name, self.size_label
         refuse_where(
             self.values < 0,
@@ -144,11 +146,12 @@ class Counts(Response):
     def check_design(self, covariates: Floats, names: list[str], rows: pd.Index) -> None:
         seen = self.observed
         sides = self.open_sides()[seen]
-        if len(informative := rows[seen][sides == 0]) <= len(names) + 1:
+        # With one fewer the posterior exists, but the variances' tail is too long to integrate.
+        if len(informative := rows[seen][sides == 0]) < len(names) + 3:
             raise InputError(
                 f"Too few regions are informative: '{self.name}' has {self.informative_outcome} "
                 f"in {count_rows(informative)}, and a model with "
-                f"{count(len(names) + 1, 'column')} needs at least {len(names) + 2}. Use fewer "
+                f"{count(len(names) + 1, 'column')} needs at least {len(names) + 3}. Use fewer "
                 "covariates, or pool years or regions."
             )
         check_separation(sides, covariates[seen], names, rows[seen])
@@ -250,7 +253,7 @@ class Poisson(Counts):
         table: pd.DataFrame,
         size: Floats | None,
         size_name: str | None,
-    ) -> Self:
+    ) -> "Self":
         response = super().read(formulas, name, terms, table, size, size_name)
         if offsets := response.offsets:
             if size is not None:
@@ -375,7 +378,7 @@ class Binomial(Counts):
         table: pd.DataFrame,
         size: Floats | None,
         size_name: str | None,
-    ) -> Self:
+    ) -> "Self":
         if size is not None or not (pair := formulas.pair(name)):
             return super().read(formulas, name, terms, table, size, size_name)
         successes, failures = (formulas.response(part, table) for part in pair)
@@ -384,7 +387,7 @@ class Binomial(Counts):
         size, size_name = successes + failures, " + ".join(pair)
         return cls(name, successes, offset, size, size_name, offsets, failures_name=pair[1])
 
-    def checked(self, rows: pd.Index) -> Self:
+    def checked(self, rows: pd.Index) -> "Self":
         if self.failures_name:
             fault = f"The failures '{self.failures_name}' are negative"
             refuse_where(self.sizes() < self.values, rows, fault, _MORE_THAN)

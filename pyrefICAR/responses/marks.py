@@ -50,13 +50,20 @@ class Marks:
     def dashes(self) -> Bools:
         return self.marked & np.array([is_dash(cell) for cell in self.cells.tolist()], bool)
 
+    @property
+    def secret(self) -> Bools:
+        """The points in a column that has dashes too: for Destatis, - is 0 and . is secret."""
+        points = self.empty & self.dashes.any()
+        points[points] = [str(cell).strip() == "." for cell in self.cells[points]]
+        return points
+
     def spellings(self, among: Bools) -> list[str]:
         """The distinct marks in these rows."""
         return list(dict.fromkeys(str(cell).strip() for cell in self.cells[among]))
 
     def found(self, among: Bools) -> str:
         """The opening of a message: "'deaths' holds 'Suppressed' in 2 regions (a, b)"."""
-        rows = self.cells.index[among]
+        rows = self.cells.index[among].unique()  # strata repeat them
         spellings = quoted(self.spellings(among), 3)
         return f"'{self.name}' holds {spellings} in {count_rows(rows)} ({some(rows)})"
 
@@ -137,6 +144,13 @@ def refuse_marked_counts(marks: Marks, table: pd.DataFrame) -> None:
     """The remedy holds the range that the counts on show suggest."""
     if not marks.marked.any():
         return
+    if marks.secret.any():
+        raise InputError(
+            f"{marks.found(marks.secret)}, beside dashes. In Destatis's tables a point is a secret "
+            "count, and a dash is a zero. To read them so, give the range of the secret counts, "
+            f"as in {suppressed_option(1, 2)}. If the points are simply missing, give "
+            "suppressed=(0, 0)."
+        )
     if (marks.dashes == marks.marked).all():
         raise InputError(
             f"{marks.found(marks.marked)}. A dash is a zero in some tables, such as TabNet's and "

@@ -2,7 +2,7 @@
 
 import shlex
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from .response import Response
 from .words import Words
 
 if TYPE_CHECKING:
+    from typing_extensions import Self
+
     from ..core.latent.likelihood import Likelihood
 
 _WIDEST_PRECISION = 1e13  # as far as a graph's eigenvalues may span
@@ -25,7 +27,7 @@ class Precision(Response):
 
     size_option = "precision"
 
-    def checked(self, rows: pd.Index) -> Self:
+    def checked(self, rows: pd.Index) -> "Self":
         super().checked(rows)
         size, seen, what = self.sizes(), self.observed, self.size_label
         remedy = "Correct those values, or leave the response empty there."

@@ -16,7 +16,7 @@ from .counts import Binomial, Poisson
 from .marks import Marks, without_void_marks
 from .measurements import KnownErrors, Precision
 from .response import Response
-from .suppressed import WITH_HIDDEN_COUNTS, checked_bounds, read_suppressed
+from .suppressed import WITH_HIDDEN_COUNTS, checked_bounds, hidden_within_strata, read_suppressed
 
 # A family's first class serves when none of the options on the response is given.
 KINDS: tuple[type[Response], ...] = (Response, Precision, KnownErrors, Poisson, Binomial)
@@ -63,7 +63,14 @@ class Options:
             )
         return cls(kind, options[names[0]], suppressed)
 
-    def read(self, formulas: Formulas, name: str, terms: str, table: pd.DataFrame) -> Response:
+    def read(
+        self,
+        formulas: Formulas,
+        name: str,
+        terms: str,
+        table: pd.DataFrame,
+        in_strata: bool = False,
+    ) -> Response:
         """The response of the formula `name ~ terms`, with its marks read. It is not checked."""
         counted = formulas.columns_of((formulas.pair(name) or [name])[0])
         marks = [Marks.of(table, each, self.kind.is_discrete) for each in formulas.columns_of(name)]
@@ -78,6 +85,8 @@ class Options:
         if self.suppressed is not None:
             return read_suppressed(read, table, marks, self.suppressed)
         for each in marks:
+            if in_strata and (each.marked & ~each.dashes).any():
+                raise hidden_within_strata(each.name)
             self.kind.refuse_marks(each, table)
         response = read(table)
         node = formulas.parse(self.given).unwrapped() if isinstance(self.given, str) else None

@@ -6,7 +6,7 @@ The other kinds override what differs. To add one, subclass `Response` and list 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from .transformation import Transformation
 from .words import Words
 
 if TYPE_CHECKING:
+    from typing_extensions import Self
+
     from ..core.latent.likelihood import Likelihood
 
 # From each stratum's events and population to each region's events and expected events.
@@ -67,7 +69,7 @@ class Response:
         table: pd.DataFrame,
         size: Floats | None,
         size_name: str | None,
-    ) -> Self:
+    ) -> "Self":
         """The two sides of a formula, `name` and `terms`, on a table. It is not yet checked."""
         if formulas.pair(name):
             raise InputError(
@@ -108,7 +110,7 @@ class Response:
             total += values
         return total
 
-    def checked(self, rows: pd.Index) -> Self:
+    def checked(self, rows: pd.Index) -> "Self":
         """Refuse impossible values, naming their `rows`, and give the response as it is used."""
         if self.size is not None:
             what = self.size_label
@@ -147,21 +149,21 @@ class Response:
         """With one row for all the strata of a region and period."""
         raise NotImplementedError
 
-    def padded(self, rows: int) -> Self:
+    def padded(self, rows: int) -> "Self":
         """With so many more rows, of which nothing is known."""
         padded = self._with_arrays(lambda array: np.append(array, np.full(rows, np.nan)))
         return replace(padded, offset=np.nan_to_num(padded.offset))
 
-    def head(self, rows: int) -> Self:
+    def head(self, rows: int) -> "Self":
         """With only its first rows."""
         return self._with_arrays(lambda array: array[:rows])
 
-    def _with_arrays(self, change: Callable[[Floats], Floats]) -> Self:
+    def _with_arrays(self, change: Callable[[Floats], Floats]) -> "Self":
         arrays = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
         changed: dict[str, Any] = {name: change(array) for name, array in arrays.items()}
         return replace(self, **changed)
 
-    def with_unknown_sizes(self) -> Self:
+    def with_unknown_sizes(self) -> "Self":
         """A size of zero says nothing of how a new response would vary."""
         return replace(self, size=np.where(self.sizes() > 0, self.sizes(), np.nan))
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..core.arrays import Bools, Floats, Ints
 from ..errors import InputError, count_rows, notify, quoted, refuse_where, some
+from ..files.columns import column
 from .counts import Binomial, Counts, Poisson
 from .marks import Marks
 from .response import Pool, Response
@@ -46,12 +47,7 @@ class Suppressed(Counts):
         return suppressed.Suppressed(self.likelihood_of_counts(), self.low, self.high)
 
     def pooled(self, pool: Pool, strata: tuple[str, ...]) -> Response:
-        raise InputError(
-            f"'{self.name}' has hidden counts within strata. The strata's own rates cannot be "
-            "worked out without them, so strata= cannot take them. Get each region's total "
-            "without strata, give it with suppressed=, and take its exposure from "
-            "expected_counts(..., cases=None, standard=rates)."
-        )
+        raise hidden_within_strata(self.name)
 
     @property
     def words(self) -> Words:
@@ -81,6 +77,15 @@ WITH_HIDDEN_COUNTS: dict[type[Response], type[Suppressed]] = {
 }
 
 
+def hidden_within_strata(name: str) -> InputError:
+    return InputError(
+        f"'{name}' has hidden counts within strata. The strata's own rates cannot be worked out "
+        "without them, so strata= cannot take them. Get each region's total without strata, give "
+        "it with suppressed=, and take its exposure from expected_counts(..., cases=None, "
+        "standard=rates)."
+    )
+
+
 def checked_bounds(given: Any) -> tuple[int, int]:
     """The value of `suppressed=`."""
     pair = list(given) if isinstance(given, tuple | list | np.ndarray) else []
@@ -106,6 +111,14 @@ def read_suppressed(
     """
     least = most = table
     for marks in columns:
+        if bounds[1] and marks.secret.any():
+            notify(f"{marks.found(marks.dashes)}. Beside points, those are taken as zeros.")
+            least, most = (marks.filled(each, marks.dashes, 0) for each in (least, most))
+            marked, empty = (
+                (marks.marked & ~marks.dashes) | marks.secret,
+                marks.empty & ~marks.secret,
+            )
+            marks = replace(marks, cells=column(least, marks.name), marked=marked, empty=empty)
         cells = _hidden_cells(marks, bounds)
         _notice_doubtful_bounds(marks, marks.shown(table), cells, bounds)
         least, most = marks.filled(least, cells, bounds[0]), marks.filled(most, cells, bounds[1])

@@ -82,6 +82,9 @@ def test_strata_need_whole_poisson_counts_and_a_population(by_age):
         icar.fit("y ~ x", by_age, family="binomial", trials="people", **options)
     with refused("exposure="):
         icar.fit("y ~ x", by_age, family="poisson", **options)
+    with refused("hidden counts within strata"):
+        marked = by_age.assign(y=["Suppressed", *by_age["y"][1:]])
+        icar.fit("y ~ x", marked, family="poisson", exposure="people", **options)
     hidden = by_age.assign(y=by_age["y"].where(by_age["y"] > 3))
     with refused("hidden counts within strata", "expected_counts"):
         icar.fit("y ~ x", hidden, family="poisson", exposure="people", suppressed=(0, 3), **options)
@@ -95,6 +98,15 @@ def test_the_polygons_of_one_region_need_one_precision():
     assert icar.fit("y ~ 1", polygons, id="code", precision=np.r_[3, 3, 1:24]).n_regions == 24
     with refused("several values for r0"):
         icar.fit("y ~ 1", polygons, id="code", precision=np.r_[1:26])
+
+
+def test_barely_enough_events_are_refused_at_once():
+    data = simulated("plain")[0].assign(e=10)
+    options = {"graph": GRAPH, "family": "poisson", "exposure": "e", "spatial": False}
+    with refused("events in 3 regions", "needs at least 4"):
+        icar.fit("y ~ x1", data.assign(y=np.r_[2, 1, 3, [0] * 22]), **options)
+    fit = icar.fit("y ~ x1", data.assign(y=np.r_[2, 1, 3, 1, [0] * 21]), **options)
+    assert fit.numerical_error < 0.05
 
 
 def test_the_levels_of_many_pieces_are_not_spatial_variation():

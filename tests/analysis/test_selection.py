@@ -237,3 +237,12 @@ def test_simulate_draws_the_icar_effect():
     assert np.var([t["y"] - 2 - t["x1"] - t["phi"] for t in tables]) == pytest.approx(3, rel=0.05)
     assert abs(tables[0]["x1"].mean()) < 1e-12
     assert icar.simulate(graph, [2, 1], 0.5, 3, seed=0).equals(tables[0][["y", "x1"]])
+
+
+def test_averages_over_many_weak_candidates_cover_all_the_models():
+    graph = icar.Graph.lattice(6)
+    data = icar.simulate(graph, [0, *[0.25] * 12], seed=1)
+    selection = icar.select("y ~ .", data, graph, model_prior="uniform")
+    errors = selection.coefficient_errors
+    assert selection.omitted_probability == 0
+    assert 0 < (errors / selection.coefficients["sd"]).max() < 0.03

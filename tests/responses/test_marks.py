@@ -107,6 +107,16 @@ def test_dashes_are_zeros_only_when_the_user_says_so():
         read(both, suppressed=(0, 0), **POISSON)
 
 
+def test_beside_points_dashes_are_zeros_and_the_points_are_hidden():
+    zeros = np.arange(36) == 0
+    data = marked(np.where(zeros, "-", "."))
+    with refused("Destatis", "suppressed=(1, 2)"):
+        read(data)
+    response, _ = read(data, suppressed=(1, 4), **POISSON)
+    assert np.array_equal(response.hidden, SMALL & ~zeros)
+    assert (response.values[0], response.observed.all()) == (0, True)
+
+
 @pytest.mark.parametrize(
     ("mark", "bounds", "text"),
     [

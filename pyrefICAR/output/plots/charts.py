@@ -16,6 +16,7 @@ from ...problem.refusals import check_count
 from ..wording.estimates import Estimates
 from ..wording.labels import Labels, period_names, term_labels
 from ..wording.regions import check_kind, region_labels
+from ..wording.scales import probability_cell
 from .style import (
     BLUE,
     COLOURS,
@@ -129,7 +130,7 @@ def models(
     colours = ListedColormap(["#F0F0F0", BLUE, ORANGE])
     edges = (np.arange(size + 1) - 0.5 for size in cells.shape[::-1])
     ax.pcolormesh(*edges, cells, cmap=colours, vmin=0, vmax=2, edgecolors="white", linewidth=1.5)
-    ticks = [f"{p:.3f}" if p >= 0.0005 else "<.001" for p in best["probability"]]
+    ticks = [probability_cell(selection, p, 3) for p in best["probability"]]
     ax.set_xticks(range(len(ticks)), ticks, fontsize=8, rotation=90 if len(ticks) > 6 else 0)
     label_x(ax, "Probability of the model", "(filled: it has the term)")
     ax.spines[:].set_visible(False)

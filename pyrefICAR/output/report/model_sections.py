@@ -33,7 +33,7 @@ _PARAMETERS = {
     "rho": "ρ",
 }
 _MEANINGS = {
-    "kappa": "κ scales the spatial effect, and τ is a typical region's whole noise over κ.",
+    "kappa": "κ scales the spatial effect, and τ is {noise} over κ.",
     "tau": "τ is σ² over the spatial effect's scale. It has a median, but no mean.",
     "gamma": "γ is the variance among the groups.",
     "rho": "A lasting part is the same in all periods. The others pass, and ρ is their correlation "
@@ -55,7 +55,10 @@ def variances(subject: Subject) -> list[Section]:
         sentences.insert(0, "This is from the most probable model.")
     if not fit.settings["spatial"]:
         table = table.drop(index=["tau", "kappa", "kappa_lasting"], errors="ignore")
-    sentences += [meaning for name, meaning in _MEANINGS.items() if name in table.index]
+    noise = "σ²" if about.model == "panel" else "a typical region's whole noise"
+    sentences += [
+        text.format(noise=noise) for name, text in _MEANINGS.items() if name in table.index
+    ]
     table = with_intervals(pd.concat([variation, table]).rename(_PARAMETERS), "Median")
     tables = [Table.of(table, "Quantity")]
     if variation is None or not fit.settings["spatial"]:

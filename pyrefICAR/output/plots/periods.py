@@ -116,6 +116,10 @@ def paths(
     estimates, named = Estimates(fit_to_map(fit), words), region_labels(fit, names)
     if regions is None:
         chosen = np.concatenate(list(Change.of(estimates).extremes(MOVERS).values()))
+        if not len(chosen):
+            raise InputError(
+                "No region has a row in both the first and last period. Give regions=."
+            )
     else:
         wanted = as_index(regions if pd.api.types.is_list_like(regions) else [regions])
         chosen = match_ids(wanted, fit.graph.ids)

@@ -195,6 +195,8 @@ class Change:
         """By default from the first period to the last. Give `table` if it is known already."""
         fit, words = estimates.fit, estimates.words
         places = estimates.period_numbers(periods)
+        if len(estimates.periods) == 1:
+            raise InputError("A change needs two periods, and the table has one. Add another.")
         if (periods is not None and len(places) != 2) or places[0] >= places[-1]:
             raise InputError(
                 "A change is from one period to a later one, such as "

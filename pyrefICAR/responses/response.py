@@ -203,14 +203,6 @@ class Response:
         size = {} if self.size_name is None else {str(self.size_option): self.size_name}
         return {"family": self.family, **size}
 
-    @property
-    def kind(self) -> str:
-        return self.family if self.is_count else self.size_option or "gaussian"
-
-    @property
-    def is_count(self) -> bool:
-        return self.family != "gaussian"
-
     def sizes(self) -> Floats:
         assert self.size is not None
         return self.size

@@ -134,5 +134,5 @@ def test_the_report_says_how_the_rate_moved_and_where(fit, tmp_path):
     ]
     assert re.findall(r"Map: (\d+): Smoothed", text) == ["2010", "2011", "2015", "2015"]
     assert "Borders of side" in text
-    assert re.search(r"Count hidden \(0 to 9\), for 3: Town r0 in", text)
+    assert "(0 to 9): Town r0 in every period. No row in the table: Town r15 in 2015." in text
     assert not re.search(r"\b(inf|nan|None)\b", text)

@@ -162,7 +162,9 @@ def of_column(estimates: Estimates, column: str, breaks: Floats | None = None) -
     elif column == "spatial_effect":
         classes = of_numbers(values, breaks, 0)
     elif column == "sd":
-        classes = of_numbers(values, breaks, palette="Purples")
+        # Many sds agree to several digits, and classes among those would show nothing.
+        rounded = np.array([float(f"{value:.2g}") for value in values])
+        classes = of_numbers(rounded if breaks is None else values, breaks, palette="Purples")
     else:
         # Observed and fitted values share their classes, so that their maps compare. The raw
         # rates of small regions are so wild that they would wash out the smoothed ones.

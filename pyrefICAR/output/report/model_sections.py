@@ -17,7 +17,7 @@ from .parts import Picture, Section, Table
 _ROWS = 10
 _PARAMETERS = {
     "spatial_sd": "sd of the spatial effect",
-    "independent_sd": "sd of a region's own variation, σ",
+    "independent_sd": "sd of a region's own variation",
     "group_sd": "sd of the groups' effects",
     "spatial_share": "Spatial share of the variance",
     "lasting_share": "Share that lasts over the periods",

@@ -163,9 +163,10 @@ def _breakable(text: str, long: int) -> str:
 
 
 def _with_names(message: str, subject: Subject) -> str:
-    """A check knows the regions only by id."""
+    """A check knows a region only by its id, or with periods as "id in period"."""
     names = {str(id): name for id, name in subject.labels.items() if name != id_text(id)}
-    ids = dict.fromkeys("".join(groups) for groups in _MENTIONS.findall(message))
+    found = ["".join(groups) for groups in _MENTIONS.findall(message)]
+    ids = dict.fromkeys(text if text in names else text.rpartition(" in ")[0] for text in found)
     return " ".join([message, *(f"Region {id} is {names[id]}." for id in ids if id in names)])
 
 

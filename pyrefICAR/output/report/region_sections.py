@@ -10,7 +10,6 @@ import pandas as pd
 
 from ...analysis.selection import Selection
 from ...core.arrays import Floats
-from ...errors import some
 from ..plots.maps import of_change, of_column
 from ..plots.outlines import Outlines
 from ..plots.periods import MOVERS, draw_paths, draw_trend, paths_height
@@ -85,20 +84,19 @@ class RegionSections:
 
     def unobserved(self) -> list[Section]:
         """The regions whose count is hidden, whose response is missing, or that have no row."""
-        estimates, sentences = self.estimates, []
-        table, marks, names = (
-            estimates.table,
-            estimates.marks,
-            estimates.row_names(self.subject.labels),
-        )
+        estimates, sentences, sections = self.estimates, [], []
+        table, names = estimates.table, estimates.row_names(self.subject.labels)
+        marks, cells = estimates.marks, estimates.by_period(estimates.marks, NO_ROW)
         for mark, what in ((estimates.hidden, estimates.hidden), (NO_ROW, "No row in the table")):
-            if (chosen := marks == mark).any():
-                sentences.append(
-                    f"{what}, for {chosen.sum():,}: {some(names[chosen], _MOST_NAMED)}."
-                )
-        if (marks == NO_ROW).any() and table["fitted"][marks == NO_ROW].isna().all():
-            sentences[-1] += " They stay on the map, but too little is known for estimates."
-        sections = []
+            always = (cells == mark).all(axis=0)
+            listed = list(self.subject.labels[always])
+            if len(cells) > 1:
+                listed = [f"{name} in every period" for name in listed]
+            for i, t in np.argwhere((cells == mark).T & ~always[:, None]):
+                listed.append(f"{self.subject.labels.iloc[i]} in {estimates.periods[t]}")
+            if listed:
+                more = f"; and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED)
+                sentences.append(f"{what}: {'; '.join(listed[:_MOST_NAMED])}{more}.")
         if sentences:
             sections.append(Section("What the table does not show", "", sentences=sentences))
         rows = np.flatnonzero(np.isin(marks, [PREDICTED, NO_ROW]) & table["fitted"].notna())
@@ -183,7 +181,7 @@ class RegionSections:
             ends = _aligned(estimates.table.iloc[levels.ravel()], [], [""]).iloc[:, 0].to_numpy()
             texts[start], texts[end] = ends.reshape(2, -1)
             sizes = change.scale.column_texts(change.limits[regions])
-            texts[_kind(change)] = [size for size, _, _ in sizes]
+            texts[self._kind(change)] = [size for size, _, _ in sizes]
             texts["95% interval"] = [f"{lower} to {upper}" for _, lower, upper in sizes]
             texts[f"Chance it {verb}"] = list(map(chance_cell, chances[regions]))
             tables.append(Table.of(texts, "Region", caption := f"The regions that {how}"))
@@ -233,7 +231,7 @@ class RegionSections:
 
     def _change_map(self, change: Change, value: str, size: str) -> MapFigure:
         assert self._atlas is not None
-        what, tips = "Ratio" if change.scale.is_ratio else "Change", []
+        what, tips = self._kind(change).removesuffix(" (%)"), []
         for i, name in enumerate(self.subject.labels if self.is_interactive else []):
             lines = [f"No estimate in {change.start} or {change.end}"]
             if not np.isnan(positive := change.table["positive"].iloc[i]):
@@ -241,6 +239,12 @@ class RegionSections:
                 lines.append(f"Probability of a rise: {chance(positive)}")
             tips.append("\n".join([name, *lines]))
         return self._atlas.figure(of_change(change, value), size, [tips])
+
+    def _kind(self, change: Change) -> str:
+        """The heading of a column of changes. Only a logarithm's can be in the response's units."""
+        if change.scale.is_ratio or change.scale.base:
+            return "Ratio" if change.scale.is_ratio else "Change (%)"
+        return change.scale.heading if self.estimates.back else "Change"
 
     def _text(self, *sentences: str) -> str:
         is_best = isinstance(self.subject.result, Selection)
@@ -280,11 +284,6 @@ class RegionSections:
     def _when(self) -> str:
         last = self.estimates.periods[-1]
         return f" in {last}" if last else ""
-
-
-def _kind(change: Change) -> str:
-    """The heading of a column of changes."""
-    return "Ratio" if change.scale.is_ratio else "Change (%)" if change.scale.base else "Change"
 
 
 def _with_interval(what: str, texts: list[str]) -> str:

@@ -143,14 +143,14 @@ def join(
     guessed = match == "position" or whole.naming != "own"
     graph = _cut(whole, np.append(place[first], staying), ids, given.shapes, guessed)
 
-    table = rows.table.set_axis(rows.index(periods))
-    if key_column(table) not in (None, *rows.id_columns):
-        table = table.drop(columns=key_column(table), errors="ignore")  # or `y ~ .` would use it
-    pooled = None
+    index = rows.index(periods)
+    pooled, table = None, rows.table.set_axis(index)
     if keys.strata:
-        pooled, table, first = pool_strata(table, keys.strata)
+        pooled, table, first = pool_strata(rows, index, keys.strata)
         region = region[first]
         periods = None if periods is None else replace(periods, of_row=periods.of_row[first])
+    if key_column(table) not in (None, *rows.id_columns):
+        table = table.drop(columns=key_column(table), errors="ignore")  # or `y ~ .` would use it
     if periods is not None:
         _announce_missing_cells(region, periods, ids)
     return Joined(

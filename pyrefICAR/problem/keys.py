@@ -129,11 +129,11 @@ def check_repeats(table: pd.DataFrame, index: pd.Index, cells: Ints, keys: Keys)
             f"{source_of(index)} must name each region once, but these ids are repeated: {listed}."
         )
     # A few rows entered twice differ in some column by chance.
-    apart = _telling_apart(table, cells) if repeated.mean() > 0.1 else []
+    apart = telling_apart(table, cells) if repeated.mean() > 0.1 else []
     raise InputError(f"{fault} {_ways_to_tell_apart(apart, keys)}")
 
 
-def _telling_apart(table: pd.DataFrame, cells: Ints) -> list[str]:
+def telling_apart(table: pd.DataFrame, cells: Ints) -> list[str]:
     """A few columns that make the rows distinct, or none.
 
     A year or a sex multiplies the number of distinct rows by nearly its number of levels, and a
@@ -171,6 +171,10 @@ def _ways_to_tell_apart(apart: list[str], keys: Keys) -> str:
         )
     period = None if keys.period else next(filter(names_time, apart), None)
     ways = [f"If '{period}' is the time, give period=\"{period}\" (--period)."] if period else []
+    if keys.period and (timed := next(filter(names_time, apart), None)):
+        ways.append(
+            f"If '{timed}' holds times too, make one column of periods, named alike in all tables."
+        )
     if others := [name for name in apart if name != period]:
         if keys.id and not any(map(_PEOPLE.search, others)):
             ways.append(f"For an id in several columns, give id={_listed(*others, *keys.id)}.")

@@ -1,7 +1,7 @@
 """Several tables as one: joined by id, and by period and stratum where they have them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -11,18 +11,20 @@ import pandas as pd
 
 from ..core.arrays import Bools, Ints
 from ..errors import InputError, collect_notices, count, notify, quoted, some, spelled
+from ..files.agencies import SDMX_COLUMNS
 from ..files.cells import is_missing, read_numbers
 from ..files.columns import column, column_names
 from ..files.ids import ROW_NAMES, as_index, could_number_rows, id_texts, is_default, match_ids
 from ..files.maps import geometry_name, key_column
 from ..files.tables import convention_of
 from ..graph.sources import is_path
-from .keys import Keys, codes_of, first_rows, has_column
+from .keys import Keys, codes_of, first_rows, has_column, telling_apart
 from .matching import KEEP_ABSENT, LEFT_OUT_OF_COUNTS
 from .periods import is_blank, period_column, read_periods, texts
 from .rows import Rows, as_table
 from .spelling import appended, unwrapped
 
+_ONE_YEAR = r"^(?:[0-9]{1,2}[./]){0,2}([12][0-9]{3})(?:-[0-9]{2}-[0-9]{2})?$"
 _REGION = " region"  # among the keys; no column's name begins with a space
 
 
@@ -141,6 +143,7 @@ def merge_tables(tables: dict[str, Rows], keys: Keys) -> Merged:
                 f"holds them with {spelled('id')}."
             )
     parts = list(tables.values())
+    keys = replace(keys, strata=(*keys.strata, *_further_keys(parts, keys)))
     ids, regions = _shared_ids([rows.ids for rows in parts])
     frames = [
         pd.DataFrame({_REGION: codes, j: range(len(codes))}) for j, codes in enumerate(regions)
@@ -170,6 +173,19 @@ def merge_tables(tables: dict[str, Rows], keys: Keys) -> Merged:
     return Merged(rows, list(tables), places < 0, labels, other_period)
 
 
+def _further_keys(parts: Sequence[Rows], keys: Keys) -> list[str]:
+    """Columns such as sex, which tell a table's rows apart and which another table has too.
+
+    They are joined on, so that a subset can choose among them, or a refusal name them.
+    """
+    names = []
+    for rows in parts:
+        if (cells := rows.cells(keys)).max() + 1 < len(rows):
+            names += telling_apart(rows.table, cells)
+    shared = (n for n in names if sum(has_column(rows.table, n) for rows in parts) > 1)
+    return list(dict.fromkeys(shared))
+
+
 def _shared_ids(each: Sequence[pd.Index]) -> tuple[pd.Index, list[Ints]]:
     """All the tables' distinct ids, and for each table its rows' positions among them."""
     ids, positions = each[0][first_rows(codes_of(each[0]))], []
@@ -185,14 +201,33 @@ def _shared_ids(each: Sequence[pd.Index]) -> tuple[pd.Index, list[Ints]]:
 
 def _shared_levels(each: list[pd.Series], name: str, timed: bool) -> tuple[pd.Series, list[Ints]]:
     """The same for a period or a stratum. 2020Q1 and 2020-Q1 are one period."""
-    cells = pd.concat(each, ignore_index=True)
-    codes = codes_of(cells)
+    cells = pd.concat(_as_years(each, name) if timed else each, ignore_index=True)
+    codes: Ints = codes_of(cells)
     if timed:
         filled = ~is_blank(cells)
         codes[~filled], codes[filled] = -1, read_periods(cells[filled], name).of_row
         codes = pd.factorize(codes)[0]
     ends = np.cumsum([0, *map(len, each)])
-    return cells.iloc[first_rows(codes)], [codes[start:end] for start, end in pairwise(ends)]
+    by_table: list[Ints] = [codes[start:end] for start, end in pairwise(ends)]
+    return cells.iloc[first_rows(codes)], by_table
+
+
+def _as_years(each: list[pd.Series], name: str) -> list[pd.Series]:
+    """Years for all, if one table has years and the others one date in each, as 31.12.2019."""
+    labels = [pd.Index(cells.dropna().unique()) for cells in each]
+    years = [pd.Series(texts(own)).str.extract(_ONE_YEAR)[0] for own in labels]
+    plain = [own.tolist() == texts(theirs) for own, theirs in zip(years, labels, strict=True)]
+    if all(plain) or not any(plain) or not all(x.notna().all() and x.is_unique for x in years):
+        return each
+    other = plain.index(False)
+    notify(
+        f"In '{name}', '{texts(labels[other])[0]}' was taken for the year {years[other][0]} of "
+        "another table, and so on."
+    )
+    return [
+        cells.astype(object).map(dict(zip(own, map(int, year), strict=True)))
+        for cells, own, year in zip(each, labels, years, strict=True)
+    ]
 
 
 def _outer_join(frames: list[pd.DataFrame], sizes: dict[str, int]) -> pd.DataFrame:
@@ -214,11 +249,14 @@ def _merged_columns(
 ) -> pd.DataFrame:
     """`places` (rows, tables) holds each row's position in each table, or -1."""
     mixed = len({convention_of(rows.table) for rows in tables.values()}) > 1
+    sdmx = [title for title, rows in tables.items() if _is_sdmx(rows.table)]
     columns: dict[str, pd.Series] = {}
     known: dict[str, tuple[str, Bools]] = {}  # the first table that has a column, and its rows
     for (title, rows), place in zip(tables.items(), places.T, strict=True):
         table = rows.table
         skipped = {*keys.within, ROW_NAMES, "Unnamed: 0", geometry_name(table), key_column(table)}
+        if len(sdmx) > 1 and title in sdmx:  # the reader has copied OBS_VALUE to a name of its own
+            skipped |= set(SDMX_COLUMNS)
         for j, name in enumerate(column_names(table)):
             if name in skipped and name not in rows.id_columns:
                 continue
@@ -244,6 +282,12 @@ def _merged_columns(
                 columns[name] = columns[name].astype(object).mask(added, cells).infer_objects()
             known[name] = first, filled | added
     return pd.DataFrame(columns, pd.RangeIndex(len(places)))
+
+
+def _is_sdmx(table: pd.DataFrame) -> bool:
+    """Eurostat's long tables all have the same columns, whatever they hold."""
+    names = set(column_names(table))
+    return "OBS_VALUE" in names and not names.isdisjoint(("DATAFLOW", "STRUCTURE_ID"))
 
 
 def _with_decimals_read(cells: pd.Series, table: pd.DataFrame) -> pd.Series:

@@ -1,5 +1,6 @@
 """A table's rows: their ids, their periods, and those of them that a subset keeps."""
 
+import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ import pandas as pd
 from ..core.arrays import Bools, Ints
 from ..errors import InputError, collect_notices, count, notify, some, spelled
 from ..files.access import PathLike
+from ..files.cells import is_number
 from ..files.columns import GAPS, column, column_names
 from ..files.ids import as_index, id_index, id_texts
 from ..files.maps import geometry_name
@@ -33,6 +35,9 @@ from .keys import (
 )
 from .periods import Periods, is_blank, period_column, read_periods, texts
 from .spelling import combined
+from .times import spans_of
+
+_QUOTED = re.compile(r"""["']([^"']*)["']""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +56,11 @@ class Rows:
     def codes(self) -> Ints:
         """The rows' regions, numbered from 0 as they first appear."""
         return codes_of(self.ids)
+
+    def cells(self, keys: Keys) -> Ints:
+        """Number the distinct combinations of the id and those other keys that the table has."""
+        within = (column(self.table, name) for name in keys.within if has_column(self.table, name))
+        return crossed(self.codes, *map(codes_of, within))
 
     def take(self, rows: Ints | Bools) -> "Rows":
         """These rows, by a mask or by increasing positions."""
@@ -95,9 +105,7 @@ class Rows:
 
     def with_polygons_merged(self, keys: Keys) -> "Rows":
         """One row for a region that is stored as several polygons, in each period and stratum."""
-        table = self.table
-        within = (column(table, name) for name in keys.within if has_column(table, name))
-        codes = crossed(self.codes, *map(codes_of, within))
+        table, codes = self.table, self.cells(keys)
         if codes.max() + 1 == len(self):
             return self
         # One polygon with two sets of values is two rows, of a period or stratum not yet named.
@@ -188,7 +196,7 @@ def in_subset(rows: Rows, subset: Any, keys: Keys) -> Bools:
     if subset is None:
         return np.ones(len(rows), bool)
     if isinstance(subset, str):
-        table = _with_ordered_periods(rows.table, keys.period)
+        table = _with_ordered_periods(rows.table, keys.period, subset)
         table = table if table.index.nlevels > 1 else table.set_axis(rows.ids)
         truth = Formulas(table, None).condition(subset, table)
     else:
@@ -203,13 +211,23 @@ def in_subset(rows: Rows, subset: Any, keys: Keys) -> Bools:
     return truth == 1
 
 
-def _with_ordered_periods(table: pd.DataFrame, name: str | None) -> pd.DataFrame:
-    """So that a condition can compare dates and labels, as in quarter >= "2020Q1"."""
-    if name is not None and has_column(table, name) and column(table, name).dtype.kind not in "fiu":
-        with suppress(InputError), collect_notices(forward=False):
-            periods = read_periods(column(table, name), name)
-            levels = pd.Categorical.from_codes(periods.of_row, texts(periods.labels), ordered=True)
-            return table.set_axis(column_names(table), axis=1).assign(**{name: levels})
+def _with_ordered_periods(table: pd.DataFrame, name: str | None, subset: str) -> pd.DataFrame:
+    """So that a condition can compare dates and labels, as in day >= "2020-03-01".
+
+    The column becomes an ordered factor, with the times that the condition quotes among its levels.
+    """
+    if name is None or all(map(is_number, column(table, name).dropna().unique())):
+        return table
+    cells = column(table, name)
+    labels = cells.dropna().unique().tolist()
+    bounds = [text for text in _QUOTED.findall(subset) if spans_of([*labels, text]) is not None]
+    if bounds:
+        cells = pd.concat([cells.astype(object), pd.Series(bounds, dtype=object)])
+    with suppress(InputError), collect_notices(forward=False):
+        periods = read_periods(cells, name)
+        codes = periods.of_row[: len(table)]
+        levels = pd.Categorical.from_codes(codes, texts(periods.labels), ordered=True)
+        return table.set_axis(column_names(table), axis=1).assign(**{name: levels})
     return table
 
 

@@ -19,7 +19,7 @@ import pandas as pd
 from ..core.arrays import Bools, Floats, Ints
 from ..errors import InputError, count_rows, notify, quoted, refuse_where, some, spelled
 from ..files.cells import is_mark
-from ..files.columns import GAPS, column
+from ..files.columns import GAPS, column, column_names
 from ..files.ids import id_texts
 from ..formulas.formula import Formulas
 from .keys import Keys, codes_of, crossed, first_rows, has_column
@@ -69,6 +69,7 @@ class Strata:
         """The rows of the cells that have counts, and the population with its plain zeros."""
         known = ~np.isnan(cases)
         counted = (np.bincount(self.cell, known) > 0)[self.cell]
+        self._check_levels(np.nan_to_num(cases), population)
         for values, what in ((cases, "The count"), (population, "The population")):
             bad = (values < 0) | np.isinf(values)
             self.refuse(bad, f"{what} of a stratum is negative or infinite", "Correct it.")
@@ -88,11 +89,12 @@ class Strata:
             "A stratum has cases but no population",
             "Correct it, or merge that stratum with another.",
         )
-        self._check_no_totals(np.nan_to_num(cases), np.nan_to_num(population))
         return counted, population
 
-    def _check_no_totals(self, cases: Floats, population: Floats) -> None:
-        """A level that is the sum of the others, as Eurostat's T is, would count all twice."""
+    def _check_levels(self, cases: Floats, population: Floats) -> None:
+        """Refuse a level with no population anywhere, as WONDER's Not Stated, or one that is the
+        sum of the others, as Eurostat's T.
+        """
         for name in self.names:
             cells = column(self.table, name)
             codes = codes_of(cells)
@@ -101,29 +103,41 @@ class Strata:
                 signs = np.where(codes == code, 1, -1)
                 is_sum = (
                     len(labels) > 2
-                    and abs(signs @ population) < 1e-3 * population.sum()
+                    and abs(np.nansum(signs * population)) < 1e-3 * np.nansum(population)
                     and cases.any()
                     and not np.bincount(self.cell, signs * cases).any()
                 )
                 if is_sum or _TOTAL.fullmatch(label):
-                    raise InputError(
-                        f"In '{name}', the stratum '{label}' is the total of others, so its cases "
-                        f"would count twice. Leave it out with {spelled('subset')}, as in "
-                        f"subset='`{name}` != \"{label}\"'."
-                    )
+                    fault = "is the total of others, so its cases would count twice"
+                elif np.isnan(population[signs > 0]).all():
+                    fault = "has no population in any region, so it has no rate"
+                else:
+                    continue
+                raise InputError(
+                    f"In '{name}', the stratum '{label}' {fault}. Leave it out with "
+                    f"{spelled('subset')}, as in subset='`{name}` != \"{label}\"'."
+                )
 
     def refuse(self, bad: Bools, fault: str, remedy: str) -> None:
-        """Raise if any row is `bad`, and name the cells that have one."""
-        cells = self.table.index[first_rows(self.cell)]
-        refuse_where(np.bincount(self.cell, bad) > 0, cells, fault, remedy)
+        """Raise if any row is `bad`, and name the cells that have one, and the first's stratum."""
+        if bad.any():
+            row = self.table.iloc[[bad.argmax()]]
+            stratum = ", ".join(id_texts(column(row, name))[0] for name in self.names)
+            cells = self.table.index[first_rows(self.cell)]
+            remedy = f"The first is the stratum '{stratum}'. {remedy}"
+            refuse_where(np.bincount(self.cell, bad) > 0, cells, fault, remedy)
 
 
-def pool_strata(table: pd.DataFrame, names: tuple[str, ...]) -> tuple[Strata, pd.DataFrame, Ints]:
+def pool_strata(
+    rows: Rows, index: pd.Index, names: tuple[str, ...]
+) -> tuple[Strata, pd.DataFrame, Ints]:
     """The strata, the table with a row for each cell, and the first row of each cell.
 
-    A column that varies within a cell is refused if a formula uses it.
+    `index` labels the rows. A column that varies within a cell is refused if a formula uses it.
     """
-    index = table.index
+    in_index = [name for name in names if name not in column_names(rows.table)]
+    table = rows.table.assign(**{name: column(rows.table, name).array for name in in_index})
+    table = table.set_axis(index)
     cell = crossed(*(codes_of(index.get_level_values(j)) for j in range(index.nlevels)))
     stratum = crossed(*(codes_of(column(table, name)) for name in names))
     first = first_rows(cell)
@@ -208,9 +222,9 @@ def expected_counts(
     if not keys.id and rows.ids.name is None and rows.ids.is_unique:
         raise InputError("Name the column that holds the regions' ids with id=.")
     rows.check_ids()
-    table = table.set_axis(rows.index(rows.checked_periods(keys)))
-    pooled, result, _ = pool_strata(table, keys.strata)
+    pooled, result, _ = pool_strata(rows, rows.index(rows.checked_periods(keys)), keys.strata)
 
+    table = pooled.table
     formulas = Formulas(table, None)
     people = formulas.numbers(population, table, "population")
     counts = np.zeros(len(table))

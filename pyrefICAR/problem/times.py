@@ -228,7 +228,8 @@ def _calendar_times(moments: Sequence[pd.Timestamp]) -> Floats:
     """
     local = pd.DatetimeIndex([moment.tz_localize(None) for moment in moments])
     if (local - local.normalize()).nunique() > 1:
-        return np.array([moment.timestamp() for moment in moments])
+        zoned = all(moment.tzinfo for moment in moments)
+        return np.array([moment.timestamp() for moment in (moments if zoned else local)])
     if local.day.nunique() == 1 or local.is_month_end.all():
         return np.asarray(local.year * 12 + local.month, float)
     return np.array([moment.toordinal() for moment in local], float)

@@ -42,6 +42,11 @@ def test_ohios_expected_counts_are_the_published_ones():
         assert_allclose(both[f"{name}_y"], both[f"{name}_x"], rtol=1e-6)
 
 
+def test_the_keys_may_be_in_the_index():
+    found = expected(DATA.set_index(["age", "code", "sex"]), id=None)
+    pd.testing.assert_frame_equal(found, expected())
+
+
 def test_rates_are_pooled_over_periods_whatever_the_order():
     years = pd.concat([DATA.assign(year=1), DATA.assign(year=2, deaths=3 * DATA["deaths"])])
     found = expected(years.sample(frac=1, random_state=0), period="year")
@@ -91,7 +96,7 @@ TOTALS = DATA.groupby(["code", "age"], as_index=False)[["people", "deaths"]].sum
     [
         (changed([7], deaths=np.nan), ["others have none in 1 region: r1", "suppressed=(0, 0)"]),
         (changed([7], deaths="Suppressed"), ["'Suppressed'", "standard=rates"]),
-        (changed([7], people=np.nan), ["population of a stratum is missing", "r1"]),
+        (changed([7], people=np.nan), ["population of a stratum is missing", "r1", "'young, M'"]),
         (changed([7], people=0, deaths=2), ["cases but no population", "r1"]),
         (changed([7], deaths=-1), ["negative", "r1"]),
         (changed([7], age=None), ["stratum 'age' is empty", "rows 8 of"]),
@@ -128,3 +133,15 @@ def test_a_fit_refuses_what_strata_cannot_pool():
         fitted("deaths ~ z", DATA.assign(z=DATA["x"].mask(DATA.index == 7, 0)))
     with refused("standard=rates"):
         fitted("deaths ~ x", changed([7], deaths="Suppressed"), suppressed=(1, 9))
+
+
+def test_a_stratum_with_no_population_anywhere_can_be_left_out():
+    unstated = DATA[DATA["age"] == "old"].assign(
+        age="Not Stated", people="Not Applicable", deaths=0
+    )
+    data, subset = pd.concat([DATA, unstated]), '`age` != "Not Stated"'
+    with refused("'Not Stated' has no population", f"subset='{subset}'"):
+        fitted("deaths ~ x", data)
+    assert_allclose(
+        fitted("deaths ~ x", data, subset=subset).summary(), fitted("deaths ~ x").summary()
+    )

@@ -206,3 +206,32 @@ def test_the_options_give_the_fit_of_the_table_made_by_hand():
     assert_allclose(summary(DATA.drop(index=7), absent="missing"), emptied, rtol=1e-6)
     assert_allclose(summary(tables, absent="missing"), emptied, rtol=1e-6)
     assert_allclose(summary(DATA, subset="state == 3"), summary(DATA[:10], GRAPH.subset(IDS[:10])))
+
+
+def test_tables_that_share_a_column_such_as_sex_are_joined_on_it():
+    def by_sex(name, sexes):
+        parts = [LONG.assign(sex=sex, **{name: LONG["y"] + ord(sex)}) for sex in sexes]
+        return pd.concat(parts)[["fips", "year", "sex", name]]
+
+    tables = [by_sex("deaths", "FMT"), by_sex("people", "TF"), DATA[["fips", "x"]]]
+    found, notices = joined(tables, period="year", subset="sex == 'T'")
+    assert_allclose(found.table[["deaths", "people"]].T, [LONG["y"] + ord("T")] * 2)
+    assert notices == ""
+    with refused("'sex' tells the rows apart"):
+        joined(tables, period="year", intersect=True)
+
+
+def test_a_date_in_each_year_is_joined_to_another_tables_years():
+    people = LONG[["fips", "year"]].assign(year=LONG["year"].map("31.12.{}".format), n=LONG["y"])
+    found, notices = joined([LONG, people[::-1]], period="year")
+    assert_allclose(found.table["n"], LONG["y"])
+    assert "'31.12.2020' was taken for the year 2020" in notices
+
+
+@pytest.mark.parametrize("bound", ["2019-01-01", "2018-06-30"])
+@pytest.mark.parametrize("clock", ["00:00", "00:30"])
+def test_a_subset_compares_dates_by_their_own_clock(bound, clock):
+    days = pd.to_datetime(LONG["year"].map(f"{{}}-01-01 {clock}".format))
+    data = LONG.assign(day=days.dt.tz_localize("Europe/Berlin"))
+    found, _ = joined(data, period="day", subset=f"day >= '{bound}'")
+    assert found.periods.labels.year.tolist() == [2019, 2020]

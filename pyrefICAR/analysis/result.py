@@ -157,13 +157,19 @@ class Result(Printable):
         True
         """
         check_level(level)
-        rows, width = self._effect_rows, len(self._problem.design.names)
-        table = self._of_slopes(
-            np.reshape([row.weights for row in rows], (len(rows), width + 1)), level
-        )
-        table.insert(0, "variable", [row.variable for row in rows])
-        table.insert(1, "comparison", [row.comparison for row in rows])
-        return table
+        if level not in self._effects:
+            rows, width = self._effect_rows, len(self._problem.design.names)
+            weights = np.reshape([row.weights for row in rows], (len(rows), width + 1))
+            table = self._of_slopes(weights, level)
+            table.insert(0, "variable", [row.variable for row in rows])
+            table.insert(1, "comparison", [row.comparison for row in rows])
+            self._effects[level] = table
+        return self._effects[level].copy()
+
+    @cached_property
+    def _effects(self) -> dict[float, pd.DataFrame]:
+        """By level. An average over many models is slow, and each output asks for it."""
+        return {}
 
     @cached_property
     def _checks(self) -> pd.DataFrame:

@@ -170,14 +170,7 @@ class Selection(Result):
         ['mean', 'sd', 'lower', 'upper']
         """
         check_level(level)
-        names = self._terms()
-        with numerical_failures():
-            values = self._summarise(np.eye(len(names)), level)
-        index = pd.Index(names, name="term")
-        table = pd.DataFrame(values[:, :4], index, ["mean", "sd", "lower", "upper"])
-        table.attrs["omitted_probability"] = self.omitted_probability
-        table.attrs["monte_carlo_error"] = values[:, 4].tolist()
-        return table
+        return self.coefficients if level == 0.95 else self._coefficient_table(level)
 
     @property
     def coefficient_errors(self) -> pd.Series:
@@ -351,6 +344,16 @@ class Selection(Result):
     def _best_fits(self) -> dict[bool, tuple[Fit, list[str]]]:
         return {}
 
+    def _coefficient_table(self, level: float) -> pd.DataFrame:
+        names = self._terms()
+        with numerical_failures():
+            values = self._summarise(np.eye(len(names)), level)
+        index = pd.Index(names, name="term")
+        table = pd.DataFrame(values[:, :4], index, ["mean", "sd", "lower", "upper"])
+        table.attrs["omitted_probability"] = self.omitted_probability
+        table.attrs["monte_carlo_error"] = values[:, 4].tolist()
+        return table
+
     def _summarise(self, rows: Floats, level: float) -> Floats:
         space, runner = self._prior.space, make_runner(self._progress)
         return self._averaged.summarise(self._models.coefficients, space, rows, level, runner)
@@ -400,7 +403,7 @@ class Selection(Result):
 
     @cached_property
     def _coefficients_95(self) -> pd.DataFrame:
-        return self.coefficients_at(0.95)
+        return self._coefficient_table(0.95)
 
     @cached_property
     def _all_models(self) -> pd.DataFrame:

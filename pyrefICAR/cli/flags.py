@@ -12,7 +12,7 @@ import click
 Command = Callable[..., Any]
 
 _MARK = click.Choice([".", ","])
-_FORMATS = "edges matrix gal gwt geobugs mtx inla stata arcgis dat census swm dbf"
+_FORMATS = "edges matrix gal gwt geobugs mtx inla stata arcgis dat census stan swm dbf"
 
 
 def _together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -97,7 +97,7 @@ outputs = _together(
     click.option(
         "--names",
         metavar="COLUMN",
-        help="The regions' names, for all that lists regions.",
+        help="The regions' names, from the table or else from the map.",
     ),
     click.option(
         "--threshold",

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 import pandas as pd
 
 from ..analysis.fit_result import Fit
 from ..analysis.selection import Selection
 from ..errors import InputError, notify
-from ..files.columns import no_such_column
+from ..files.columns import column, column_names, no_such_column
 from ..files.writing import TABLE_SUFFIXES, map_target, table_target, write_table
 from ..graph.graph import parts_of
 from ..output.exports.maps import region_table, write_map
@@ -20,7 +21,7 @@ from ..output.exports.summary import summary_target, write_summary
 from ..output.plots.classes import check_breaks
 from ..output.report.page import report_target, write_report
 from ..output.wording.labels import Labels
-from ..output.wording.regions import names_of, region_labels
+from ..output.wording.regions import names_of, region_labels, required_shapes
 from ..output.wording.subject import Subject
 from .interrupts import stop_tidily
 from .sources import Sources, same_file
@@ -90,8 +91,9 @@ class Outputs:
         """What the outputs need of the inputs, so that a long analysis is not done in vain."""
         sources = self.sources
         if self.names is not None:
-            if self.names.strip() not in sources.columns:
-                raise no_such_column(self.names, sources.columns)
+            if self.names.strip() not in sources.columns and self._naming_map is None:
+                on_maps = [x for table in sources.map_tables.values() for x in column_names(table)]
+                raise no_such_column(self.names, sources.columns + on_maps)
             if not (self.report or self.regions or self.threshold is not None or sources.period):
                 notify("--names does nothing without --report, --regions or --threshold.")
         Labels.checked([*sources.columns, *["expected"] * bool(sources.strata)], **self.wording)
@@ -108,47 +110,80 @@ class Outputs:
             )
 
     def subject(self, result: Selection | Fit) -> Subject:
-        names, words = region_labels(result, self.names), Labels.of(result, **self.wording)
+        names, words = region_labels(result, self._names(result)), Labels.of(result, **self.wording)
         return Subject(result, None, names, self.threshold, words, self.level)
 
     @stop_tidily()
     def write(self, subject: Subject) -> None:
-        result = subject.result
+        result, names = subject.result, self._names(subject.result)
+        for_maps: dict[str, Any] = {
+            "polygons": self.sources.polygons,
+            "id": self.sources.graph_id,
+            "names": names,
+        }
+        for_maps["threshold"] = self.threshold
         if self.summary:
             write_summary(result, self.summary, level=self.level, **self.wording)
             click.echo(f"Wrote {self.summary}", err=True)
         if self.regions:
             if self._writes_a_map:
-                write_map(subject.fit, self.regions, level=self.level, **self._for_maps())
+                write_map(subject.fit, self.regions, level=self.level, **for_maps)
             else:
-                table = region_table(subject.fit, self.level, self.names, self.threshold)
+                table = region_table(subject.fit, self.level, names, self.threshold)
                 write_table(table, self.regions, index=False)
             click.echo(f"Wrote {self.regions}", err=True)
         if self.change:
-            write_table(self._change_table(subject.fit), self.change)
+            write_table(_change_table(subject.fit, self.level, names), self.change)
             click.echo(f"Wrote {self.change}", err=True)
         if self.report:
-            write_report(
-                result, self.report, breaks=self.breaks, **self._for_maps(), **self.wording
-            )
+            write_report(result, self.report, breaks=self.breaks, **for_maps, **self.wording)
             click.echo(f"Wrote {self.report}", err=True)
             if self.sources.map is None and parts_of(result.graph).shapes is None:
                 click.echo("It has no maps. For those, give polygons with --map FILE.", err=True)
-
-    def _change_table(self, fit: Fit) -> pd.DataFrame:
-        table = fit.change(level=self.level)
-        if self.names is not None and self.names != table.index.name:
-            table.insert(0, self.names, names_of(fit, self.names), allow_duplicates=True)
-        return table.rename_axis(table.index.name or "region")
+            elif names is None:
+                click.echo(
+                    "It calls regions by id. For their names, give --names COLUMN.", err=True
+                )
 
     @property
     def _writes_a_map(self) -> bool:
         return Path(self.regions or "").suffix.lower() in _MAPS
 
-    def _for_maps(self) -> dict[str, Any]:
-        return {
-            "polygons": self.sources.polygons,
-            "id": self.sources.graph_id,
-            "names": self.names,
-            "threshold": self.threshold,
-        }
+    @property
+    def _naming_map(self) -> pd.DataFrame | None:
+        """The polygons that have the column of --names."""
+        maps = self.sources.map_tables.values()
+        return next((each for each in maps if str(self.names).strip() in column_names(each)), None)
+
+    def _names(self, result: Selection | Fit) -> str | pd.Series | None:
+        """The table's column, or else the map's by id."""
+        if self.names is None or self.names.strip() in self.sources.columns:
+            return self.names
+        polygons = self._naming_map
+        assert polygons is not None
+        given = polygons if polygons is self.sources.polygons else None
+        shapes = required_shapes(result, given, self.sources.graph_id)
+        return _at_same_places(column(polygons, self.names), polygons.geometry, shapes).set_axis(
+            result.graph.ids
+        )
+
+
+def _at_same_places(values: pd.Series, polygons: Any, shapes: Any) -> pd.Series:
+    """For each of the shapes, the value of the polygon that it came from.
+
+    The join has already told which shape is which region, however the two spell their ids.
+    """
+    import shapely
+
+    own, wanted = np.asarray(polygons), np.asarray(shapes)
+    shape, polygon = shapely.STRtree(own).query(shapely.point_on_surface(wanted), "intersects")
+    misfit = np.abs(shapely.area(wanted)[shape] - shapely.area(own)[polygon])  # where they overlap
+    best = pd.Series(polygon, shape).iloc[np.argsort(misfit)].groupby(level=0).first()
+    return values.iloc[best.to_numpy()].set_axis(best.index).reindex(range(len(wanted)))
+
+
+def _change_table(fit: Fit, level: float, names: str | pd.Series | None) -> pd.DataFrame:
+    table = fit.change(level=level)
+    if names is not None and (found := names_of(fit, names)).name != table.index.name:
+        table.insert(0, str(found.name), found, allow_duplicates=True)
+    return table.rename_axis(table.index.name or "region")

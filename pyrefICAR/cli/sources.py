@@ -115,7 +115,19 @@ class Sources:
 
     @cached_property
     def polygons(self) -> pd.DataFrame | None:
-        return None if self.map is None else read_table(self.map, layer=self.layer)
+        return None if self.map is None else self.map_tables[self.map]
+
+    @cached_property
+    def map_tables(self) -> dict[str, pd.DataFrame]:
+        """The polygons of --map and of --graph with their columns, by file."""
+        files = [*filter(None, [self.map]), *filter(is_map, filter(None, [self.graph]))]
+        own = self.graph or (self.map if self._mapped is None else None)  # gives the graph
+        return {
+            file: read_table(
+                file, layer=self.layer, encoding=self.graph_encoding if file == own else None
+            )
+            for file in dict.fromkeys(files)
+        }
 
     def _reading(self, number: int) -> dict[str, Any]:
         """`read_table`'s options for one of the tables."""
@@ -158,11 +170,9 @@ class Sources:
             return None
         settings: dict[str, Any] = {"encoding": self.graph_encoding}
         if source is None or is_map(source):
-            source = (
-                table
-                if source is None
-                else read_table(source, layer=self.layer, encoding=settings.pop("encoding"))
-            )
+            if source is not None:
+                del settings["encoding"]
+            source = table if source is None else self.map_tables[source]
             shared = not self.data or id in column_names(source)
             settings["id"] = (self.graph and self.graph_id) or (id if shared else self.graph_id)
         return Graph(

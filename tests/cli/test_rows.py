@@ -1,9 +1,9 @@
 """The flags for periods, groups, strata, hidden counts and several tables, and for wording."""
 
-import json
 import re
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +11,10 @@ from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
 from pyrefICAR import datasets
+from pyrefICAR.cli import analyses
+from pyrefICAR.output.wording import finding, methods
+from pyrefICAR.output.wording.regions import region_labels
+from pyrefICAR.output.wording.subject import Subject
 
 from ..helpers import shared
 from .test_cli import run
@@ -84,6 +88,17 @@ def test_labels_steps_and_a_title_reach_the_text_the_table_and_the_report(tmp_pa
         assert all(part in page for part in (row, "Change in crimes", "<title>Ohio</title>"))
 
 
+@pytest.mark.parametrize("source", [["--graph", "m.gpkg"], [*GRAPH, "--map", "m.gpkg"]])
+def test_names_can_come_from_the_map(homicides, source):
+    late = homicides[homicides["year"] == 1990].sample(90, random_state=0)
+    late.drop(columns="name").to_csv("d.csv", index=False)
+    shapes = geopandas.read_file(datasets.NC_HOMICIDES_MAP)
+    shapes.merge(homicides[["fips", "name"]].drop_duplicates()).to_file("m.gpkg")
+    model = ["d.csv", *source, "--id", "fips", "--intersect", "--formula", "divorce ~ 1"]
+    run("fit", *model, "--names", "name", "--regions", "r.csv")
+    assert pd.read_csv("r.csv")["name"].tolist() == late["name"].tolist()
+
+
 def test_the_years_demo():
     printed = run("demo", "years").stdout
     table = pd.read_csv(datasets.NC_HOMICIDES_TABLE).groupby("year")[["homicides", "person_years"]]
@@ -93,30 +108,45 @@ def test_the_years_demo():
     assert "Messner" in printed
 
 
-def test_periods_and_groups_in_the_text_the_json_the_files_and_the_finding(homicides):
-    table = homicides[homicides["year"] != 1970].assign(area=homicides["fips"] % 10)
-    table.loc[table["name"] == "Anson", "unemployment"] += 12 * (table["year"] == 1990)
+def test_periods_and_groups_in_the_text_the_json_the_files_and_the_finding(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rng, ids = np.random.default_rng(0), np.tile(np.arange(25), 3)
+    dates = np.repeat(["2001-01-01", "2002-01-01", "2003-01-01"], 25)
+    table = pd.DataFrame({"id": ids, "date": dates, "name": [f"R{i}" for i in ids], "g": ids % 5})
+    moves = np.repeat([0, 1.5, 1], 25) * np.linspace(-1, 2, 25)[ids]
+    table["y"] = 5 + moves + rng.normal(0, 0.1, 75)
     table.to_csv("d.csv", index=False)
-    formula = "unemployment ~ divorce + (1 | area)"
-    model = ["d.csv", *GRAPH, "--id", "fips", "--period", "year", "--formula", formula]
-    files = ["--change", "c.csv", "--report", "r.html", "--regions", "r.csv", "--names", "name"]
-    found = json.loads(run("fit", *model, *files, "--threshold", 6, "--json").stdout)
+    icar.Graph.lattice(5).write("g.gal")
+    options = {"id": "id", "period": "date", "standard_errors": "0.1"}
+    fit = icar.fit("y ~ (1 | g)", "d.csv", "g.gal", **options)
 
-    fit = icar.fit(formula, table, datasets.NC_SIDS_GRAPH, id="fips", period="year")
+    def fitted(data, **given):
+        assert (len(data), {name: given[name] for name in options}) == (75, options)
+        return fit
+
+    monkeypatch.setattr(analyses, "fit", fitted)
+    command = ["fit", "d.csv", "--graph", "g.gal", "--formula", fit.formula, "--names", "name"]
+    command += [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+    found = strict_json(*command, "--change", "c.csv", "--threshold", 6)
     change = fit.change()
-    assert found["change"]["37007"] == pytest.approx(dict(change.loc[37007]))
-    assert found["exceedance"]["37007"]["1990"] == pytest.approx(fit.exceedance(6)[37007, 1990])
-    assert_allclose(pd.read_csv("c.csv", index_col=["fips", "name"]), change)
-    assert len(pd.read_csv("r.csv")) == 300
+    assert found["change"]["7"] == pytest.approx(dict(change.loc[7]))
+    assert found["exceedance"]["20"]["2003-01-01"] == pytest.approx(fit.exceedance(6).iloc[70])
+    assert_allclose(pd.read_csv("c.csv", index_col=["id", "name"]), change)
 
-    page = Path("r.html").read_text(encoding="utf-8")
-    means = table.groupby("year")["unemployment"].mean()
+    means, printed = table.groupby("date")["y"].mean().tolist(), run(*command).stdout
+    shown = [float(re.search(rf"\n{year} +(\S+)", printed)[1]) for year in (2001, 2002, 2003)]
+    assert_allclose(shown, means, atol=0.051)
+    assert "The effects of g in 2003" in printed
+
+    subject = Subject(fit, None, region_labels(fit, "name"), None)
+    text = " ".join([*finding.sentences(subject), methods.paragraph(subject)])
     rose, fell = (change["positive"] >= 0.95).sum(), (change["positive"] <= 0.05).sum()
     for part in (
-        f"went from {means[1960]:.2f} in 1960 to {means[1990]:.2f} in 1990",
-        f"rose from 1960 to 1990 in {rose} of 100 regions, and fell in {fell or 'none'}",
-        f"in {table.set_index('fips')['name'][change['mean'].idxmax()].iloc[0]}, with a change",
-        "several periods and groups of regions is pyrefICAR",
+        "from {0:.2f} in 2001 to {2:.2f} in 2003, with a peak of {1:.2f} in 2002".format(*means),
+        f"rose from 2001 to 2003 in {rose} of 25 regions, and fell in {fell},",
+        f"rose most in R{change['mean'].idxmax()},",
+        f"fell most in R{change['mean'].idxmin()},",
+        "several periods and groups of regions is pyrefICAR's own",
         "not a causal design",
     ):
-        assert part in page
+        assert part in text

@@ -42,10 +42,6 @@ class Estimate(NamedTuple):
     def is_zero(self) -> bool:
         return self.lower == self.upper == 0
 
-    @property
-    def is_clear(self) -> bool:
-        return self.lower > 0 or self.upper < 0
-
 
 def estimates_in(table: pd.DataFrame) -> list[Estimate]:
     return [Estimate(*row) for row in table[["mean", "lower", "upper"]].to_numpy().tolist()]
@@ -118,7 +114,8 @@ class Effects:
         self.inputs, self.scale = inputs_of(result), EffectScale.of(result, self.labels)
         self._inclusion = result.inclusion if isinstance(result, Selection) else None
         self.by_variable: dict[str, list[Effect]] = {}
-        estimates = estimates_in(result.effects(level))
+        self._table = result.effects(level)
+        estimates = estimates_in(self._table)
         for row, estimate in zip(effect_rows_of(result), estimates, strict=True):
             terms = [term for term in self.inputs.terms if row.variable in term.variables]
             if row.weights[-1] or not self._is_a_variable(terms[0]):  # the offset's weight
@@ -140,6 +137,19 @@ class Effects:
             and not effect.is_average
             and np.allclose(np.sort(effect.row.weights)[::-1], np.eye(1, len(effect.row.weights)))
             for effect in self.all()
+        )
+
+    @property
+    def sampling_note(self) -> str:
+        """Empty unless the average is over a sample of the models."""
+        errors = np.array(self._table.attrs.get("monte_carlo_error", [0.0]))
+        if not (errors > 0).any():
+            return ""
+        sds = self._table["sd"].to_numpy()
+        worst = np.max(errors[errors > 0] / sds[errors > 0])
+        return (
+            "The average is over a sample of all the models, with a Monte Carlo error of at most "
+            f"{worst:.1g} posterior sd."
         )
 
     def inclusion(self, term: Term) -> float:

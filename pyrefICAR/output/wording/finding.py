@@ -6,7 +6,7 @@ from ...analysis.selection import Selection, ranking_of
 from ...errors import count
 from ..printing import number
 from .effects import Effect, Effects, Estimate, along_curve, by_group
-from .labels import Labels, listed, period_names, some_listed, term_labels
+from .labels import Labels, listed, periods_in_prose, regions_in_prose, some_listed, term_labels
 from .periods import of_change, of_trend
 from .scales import RegionScale, chance, interval_texts
 from .subject import Subject
@@ -22,6 +22,8 @@ def title(result: Selection | Fit, words: Labels | None = None) -> str:
         return words.title
     scale = RegionScale.of(result, words)
     what = f"the {scale.noun} of {scale.events}" if scale.events else scale.noun
+    if back := describe(result).back:
+        what = (words or Labels.of(result)).name(back.of)
     if scale.events.lower() == "observed":  # the usual name beside "expected"
         what = f"the {scale.noun}"
     if isinstance(result, Selection):
@@ -32,9 +34,10 @@ def title(result: Selection | Fit, words: Labels | None = None) -> str:
 def sentences(subject: Subject) -> list[str]:
     """What a reader must know, in a few short passages."""
     found = verdicts(subject) if isinstance(subject.result, Selection) else []
-    effects = [_of_variable(subject.effects, name) for name in _clearest(subject)[:_LEADING]]
+    names = _clearest(subject)[:_LEADING]
+    effects = [_of_variable(subject.effects, name) for name in names]
     if effects:
-        effects[-1] += f" {_about_effects(subject.effects, len(effects))}"
+        effects[-1] += f" {_about_effects(subject.effects, names)}"
     found[1:1] = effects  # the terms in doubt come after the sizes of those that matter
     found += [*of_trend(subject), *of_change(subject), *_of_dependence(subject)]
     if subject.change is None or subject.threshold is not None:
@@ -99,13 +102,16 @@ def _of_variable(effects: Effects, name: str) -> str:
     return " ".join(filter(None, [text, _of_curve(effects, group[0])]))
 
 
-def _about_effects(effects: Effects, shown: int) -> str:
+def _about_effects(effects: Effects, names: list[str]) -> str:
     fixed = ", with the other variables held fixed" if len(effects.by_variable) > 1 else ""
-    what = "These are associations" if shown > 1 else "This is an association"
-    return (
-        f"{what} among regions{fixed}, and need not be causal. Brackets hold 95% credible "
-        f"intervals{', averaged over models' * isinstance(effects.result, Selection)}."
-    )
+    what = "These are associations" if len(names) > 1 else "This is an association"
+    text = f"{what} among regions{fixed}, and need not be causal. Brackets hold 95% credible "
+    if isinstance(effects.result, Fit):
+        return f"{text}intervals."
+    text += "intervals, averaged over models"
+    if any(0 in effect.estimate[1:] for name in names for effect in effects.by_variable[name]):
+        text += f"; those without an effect can make its interval end at {effects.scale.no_effect}"
+    return f"{text}."
 
 
 def _size(effects: Effects, estimate: Estimate) -> str:
@@ -113,10 +119,8 @@ def _size(effects: Effects, estimate: Estimate) -> str:
 
 
 def _doubt(effects: Effects, estimate: Estimate) -> str:
-    none = effects.scale.no_effect
-    if isinstance(effects.result, Selection) and 0 in (estimate.lower, estimate.upper):
-        return f" That interval ends at {none} because it counts the models without this effect."
-    return "" if estimate.is_clear else f" That interval includes {none}."
+    includes = estimate.lower < 0 < estimate.upper
+    return f" That interval includes {effects.scale.no_effect}." if includes else ""
 
 
 def _of_slope(effects: Effects, effect: Effect) -> str:
@@ -228,11 +232,11 @@ def _of_exceedance(subject: Subject) -> list[str]:
         return []
     chances = subject.latest_exceedance
     above = list(subject.labels[chances.index[chances >= _SURE]])
-    when = f", in {period_names(fit)[-1]}," if about.periods else ""
+    when = f", in {periods_in_prose(fit)[-1]}," if about.periods else ""
     where = "no region"
     if above:
         link = ", most surely" if len(above) > _MOST_REGIONS else ":"
-        where = f"{count(len(above), 'region')}{link} {listed(above[:_MOST_REGIONS])}"
+        where = f"{count(len(above), 'region')}{link} {regions_in_prose(above[:_MOST_REGIONS])}"
     return [
         subject.opening(
             f"the probability that{when} {subject.estimates.above} reaches {_SURE} in {where}."

@@ -130,7 +130,7 @@ def _by_column(option: str, given: Any, columns: list[str], example: str) -> dic
     found = {str(name): value for name, value in given.items()}
     for name in found:
         used = [word[1] or word[2] for word in _NAME.finditer(name)]
-        is_term = option == "labels" and re.search("[(:]", name) and set(used) & set(columns)
+        is_term = option == "labels" and re.search("[(:/*+^]", name) and set(used) & set(columns)
         if name not in columns and not is_term:
             raise InputError(f"In the {option}: {no_such_column(name, columns)}")
     return found
@@ -178,9 +178,27 @@ def period_text(period: object) -> str:
 
 
 def period_names(result: Result) -> list[str]:
-    """In order of time; empty without periods."""
+    """In order of time; empty without periods. Dates that all start a year or month name that."""
     periods = describe(result).periods
-    return [] if periods is None else texts(periods.labels)
+    names = [] if periods is None else texts(periods.labels)
+    for start in (r"(\d{4})-01-01", r"(\d{4}-\d\d)-01"):
+        if len(found := [x[1] for name in names if (x := re.fullmatch(start, name))]) == len(names):
+            return found
+    return names
+
+
+def periods_in_prose(result: Result) -> list[str]:
+    """The same for a sentence, in which a bare 4 would not read as a period."""
+    names = period_names(result)
+    are_small = all(re.fullmatch(r"-?\d{1,3}(\.\d+)?", name) for name in names)
+    return [f"period {name}" for name in names] if are_small else names
+
+
+def regions_in_prose(names: Iterable[str]) -> str:
+    """A list of regions, in which bare numbers would not read as such."""
+    names = list(names)
+    noun = f"region{'s' * (len(names) > 1)} " if all(map(str.isdecimal, names)) else ""
+    return noun + listed(names)
 
 
 def is_factor(node: Node) -> bool:

@@ -12,7 +12,7 @@ from ...errors import count
 from ...files.ids import id_text
 from ..printing import Block, number
 from .estimates import Estimates
-from .labels import Labels, listed, period_names, period_text
+from .labels import Labels, listed, periods_in_prose, regions_in_prose
 from .scales import EffectScale, aligned_texts, chance_cell, interval_texts
 from .subject import Subject
 
@@ -24,7 +24,7 @@ def of_trend(subject: Subject) -> list[str]:
     """The observed overall value from the first period to the last, and the model's level."""
     if subject.change is None:
         return []
-    periods, (name, unit, raw, levels) = subject.estimates.periods, _trend(subject.estimates)
+    periods, (name, unit, raw, levels) = periods_in_prose(subject.fit), _trend(subject.estimates)
     _, low, high = interval_texts(raw[0], *sorted(raw[[0, -1]]))  # digits that tell them apart
     first, last = (low, high) if raw[0] <= raw[-1] else (high, low)
     text = f"The {name} went from {f'{first} {unit}'.strip()} in {periods[0]} to {last} in "
@@ -46,7 +46,7 @@ def of_change(subject: Subject) -> list[str]:
     """Where it surely rose or fell from the first period to the last, and where most."""
     if subject.change is None:
         return []
-    change, labels = subject.change.dropna(subset="mean"), period_names(subject.fit)
+    change, labels = subject.change.dropna(subset="mean"), periods_in_prose(subject.fit)
     span = f"from {labels[0]} to {labels[-1]}"
     if change.empty:
         return [f"No region has a row in both periods, so its change {span} is not given."]
@@ -63,8 +63,9 @@ def of_change(subject: Subject) -> list[str]:
         if len(moved):
             first, *others = subject.labels[moved.index[:_NAMED]]
             size = "{} ({} to {})".format(*scale.texts(moved.iloc[0][["mean", "lower", "upper"]]))
-            text += f" It {verb} {'most ' * bool(others)}in {first}, with {scale.phrase} {size}"
-            text += f", and then in {listed(others)}." if others else "."
+            text += f" It {verb} {'most ' * bool(others)}in {regions_in_prose([first])}, "
+            text += f"with {scale.phrase} {size}"
+            text += f", and then in {regions_in_prose(others)}." if others else "."
     return [text]
 
 
@@ -109,7 +110,7 @@ def group_blocks(fit: Fit, words: Labels, level: float) -> list[Block]:
     heading = f"The effects of {name}"
     if about.periods and groups.index.nlevels > 1:
         groups = groups.xs(about.periods.labels[-1], level=1)  # type: ignore[assignment]
-        heading += f" in {period_text(about.periods.labels[-1])}"
+        heading += f" in {periods_in_prose(fit)[-1]}"
     heading += f", against a typical group, with {100 * level:g}% intervals"
     groups, ends = groups.sort_values("effect", ascending=False), _SHOWN_GROUPS // 2
     if len(groups) > _SHOWN_GROUPS:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...analysis.checks.table import NOT_CHECKED
 from ...analysis.fit_result import Fit
 from ...analysis.model_prior import DEFAULT
 from ...analysis.result import describe, inputs_of
@@ -28,8 +29,10 @@ from .tables import (
 )
 
 _SHOWN_MODELS, _SHOWN_RESPONSES = 5, 20
-_NOT_CHECKED = "Not checked: "
-_ADVICE = re.compile(r"\b[a-z_]+=|(?<![\w-])--[a-z]|\w\(\)|\brun again\b")
+_ADVICE = re.compile(
+    r"\b[a-z_]+=|(?<![\w-])--[a-z]|\w\(\)|\brun again\b"
+    r"|(^|^(If|To) .*, )(?i:look|try|give|use|add|pool|write|leave|choose|check|correct) "
+)
 _VARIANCES = {
     "tau": "tau has no mean or sd; the smaller it is, the stronger the spatial effect.",
     "kappa": "kappa scales the variance of the spatial effect.",
@@ -213,12 +216,12 @@ def _check_blocks(checks: pd.DataFrame, subject: str) -> list[Block]:
     failed = checks.loc[~checks["passed"], "message"]
     if failed.empty:
         return [f"{subject} passes all {len(checks)} checks of whether it suits the data."]
-    skipped = failed[failed.str.startswith(_NOT_CHECKED)]
+    skipped = failed[failed.str.startswith(NOT_CHECKED)]
     failed, lines = failed.drop(skipped.index), []
     if len(failed):
         advice = " Start with the first, whose remedy may cure the rest." if len(failed) > 1 else ""
         lines.append(f"{subject} fails {len(failed)} of {len(checks)} checks.{advice}")
         lines += [f"Check failed ({name}): {message}" for name, message in failed.items()]
     for message, names in skipped.groupby(skipped).groups.items():
-        lines.append(f"Not checked ({', '.join(names)}): {message.removeprefix(_NOT_CHECKED)}")
+        lines.append(f"Not checked ({', '.join(names)}): {message.removeprefix(NOT_CHECKED)}")
     return ["\n".join(lines)]

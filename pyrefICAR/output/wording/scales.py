@@ -158,7 +158,8 @@ class RegionScale:
             per = next((n for n in (10**3, 10**5) if n * inputs.overall >= 0.5), 10**6)
         one, several = kind.size_unit
         if words.given_for(inputs.size) or re.fullmatch(r"[^\W\d][\w. ]*", inputs.size):
-            one, several = f"unit of {words.name(inputs.size)}", words.name(inputs.size)
+            name = words.name(inputs.size)
+            one, several = one if name.lower() == several else f"unit of {name}", name
         size = one if per == 1 else f"{per:,.12g} {several}"
         return cls(kind.noun, f"the {kind.link}", events, f"{events} per {size}", per)
 

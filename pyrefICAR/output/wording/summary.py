@@ -129,6 +129,7 @@ class Summary:
                 "A selection's effects are averaged over models. A model without a term counts it "
                 f"as having no effect, so an interval can end at exactly {scale.no_effect}."
             )
+            notes += filter(None, [effects.sampling_note])
             if any(len(effects.own_terms(name)) > 1 for name in effects.by_variable):
                 notes.append(
                     "A variable's inclusion probability is that of at least one of its terms."

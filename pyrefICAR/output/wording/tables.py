@@ -12,7 +12,7 @@ from ...analysis.selection import Selection, ranking_of
 from ...errors import some
 from ..printing import Block, number, probability
 from .effects import Effects
-from .labels import Labels, period_text, term_labels
+from .labels import Labels, periods_in_prose, term_labels
 from .scales import interval_texts, is_rough, probability_cell
 from .subject import Subject
 from .summary import Summary
@@ -86,8 +86,8 @@ def effect_blocks(effects: Effects) -> list[Block]:
     if summary.is_selection:
         heading = (
             f"Effects averaged over the models, with {summary.percent} intervals. A model without "
-            f"the term counts as {scale.no_effect}."
-        )
+            f"the term counts as {scale.no_effect}. {effects.sampling_note}"
+        ).strip()
         if any(row.estimate and row.estimate.is_zero for row in rows):
             heading += " write_summary (--summary) also gives a ruled-out term's effect."
     return [heading, pd.DataFrame(cells, index, [scale.column, "lower", "upper"])]
@@ -133,7 +133,7 @@ def exceedance_blocks(subject: Subject, in_units: bool = False) -> list[Block]:
     table, chances = fit.regions_at(subject.level), subject.latest_exceedance
     if periods:
         table = table.xs(periods.labels[-1], level=1)  # type: ignore[assignment]
-        heading += f" in {period_text(periods.labels[-1])}"
+        heading += f" in {periods_in_prose(fit)[-1]}"
     chances = chances[chances >= _LEAST_CHANCE].head(_SHOWN_REGIONS)
     if chances.empty:
         return [subject.opening(f"{heading}: none has a probability of {_LEAST_CHANCE} or more.")]

@@ -12,6 +12,7 @@ Block: TypeAlias = str | pd.DataFrame
 
 
 def number(value: float, digits: int = 4) -> str:
+    """With so many significant digits. A whole number that needs no exponent shows them all."""
     if pd.isna(value):
         return ""
     if not value:
@@ -21,8 +22,13 @@ def number(value: float, digits: int = 4) -> str:
     )
 
 
+def fixed(value: float, decimals: int) -> str:
+    """With so many decimals, and no sign on a zero."""
+    return "" if pd.isna(value) else f"{round(float(value), decimals) + 0.0:,.{decimals}f}"
+
+
 def probability(value: float) -> str:
-    return "" if pd.isna(value) else f"{value:.4f}"
+    return fixed(value, 4)
 
 
 def as_html(blocks: Sequence[Block]) -> str:

@@ -22,7 +22,7 @@ _FACTORS = ("C", "factor", "as.factor", "ordered", "relevel")
 _CURVES = {"poly": "polynomial in", **dict.fromkeys(("bs", "ns", "cr", "cs", "cc"), "spline of")}
 _RAISED = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"\s*(?:\^|\*\*)\s*([0-9]+)$")
-_NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|([^\W\d][\w.]*+)(?!\s*\()""")
+_NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|([^\W\d][\w.]*)(?![\w.]|\s*\()""")
 _STEP = re.compile(r"(\d[\d,]*\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(%$)?(?:as\s+(.+)|(\S.*))?", re.S)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...analysis.result import Result, describe, inputs_of
 from ...core.arrays import Floats
-from ..printing import number
+from ..printing import fixed, number
 from .labels import Labels
 
 _MOST_DIGITS = 12
@@ -27,7 +27,7 @@ def chance_cell(value: float, decimals: int = 2) -> str:
     least = 10.0**-decimals
     if value > 1 - least:
         return f">{1 - least:.{decimals}f}"
-    return f"<{least:.{decimals}f}" if value < least else _fixed(value, decimals)
+    return f"<{least:.{decimals}f}" if value < least else fixed(value, decimals)
 
 
 def is_rough(result: Result) -> bool:
@@ -40,11 +40,7 @@ def probability_cell(result: Result, value: float, decimals: int = 4) -> str:
     """One of a result's probabilities, with no more decimals than it is good to."""
     if is_rough(result):
         return chance_cell(value)
-    return _fixed(value, 4) if decimals == 4 else chance_cell(value, decimals)
-
-
-def _fixed(value: float, decimals: int) -> str:
-    return "" if math.isnan(value) else f"{value:z,.{decimals}f}"
+    return fixed(value, 4) if decimals == 4 else chance_cell(value, decimals)
 
 
 def interval_texts(estimate: float, lower: float, upper: float) -> list[str]:
@@ -74,7 +70,7 @@ def aligned_texts(rows: Floats, no_effect: float | None = None) -> list[list[str
             decimals = max(decimals, needed)
     if decimals > _MOST_DECIMALS or (np.abs(rows) >= 10.0 ** min(9, 11 - decimals)).any():
         return [interval_texts(*row) for row in rows.tolist()]
-    return [[_fixed(value, decimals) for value in row] for row in rows.tolist()]
+    return [[fixed(value, decimals) for value in row] for row in rows.tolist()]
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ...analysis.fit_result import Fit
 from ...analysis.result import describe
 from ...analysis.selection import Selection
 from ...errors import InputError, notify
+from ..printing import fixed
 from .labels import listed
 from .methods import in_brief
 from .scales import probability_cell
@@ -114,7 +115,7 @@ class SideBySide:
                 ("Difference from the best", "difference"),
                 ("Its standard error", "difference_se"),
             ):
-                table[label] = [(f"{value:z,.1f}", value) for value in scores[column]]
+                table[label] = [(fixed(value, 1), value) for value in scores[column]]
         return table
 
     @cached_property

@@ -65,6 +65,12 @@ def is_mark(cell: object) -> bool:
     return isinstance(cell, str) and (is_dash(cell) or bool(_MARK.fullmatch(cell.strip())))
 
 
+def have_type(cells: NDArray[np.object_], kind: type) -> NDArray[np.bool_]:
+    """Which cells of an array are of just this type."""
+    kinds = np.fromiter(map(type, cells.ravel()), object, cells.size)
+    return np.equal(kinds, np.array(kind, object)).reshape(cells.shape)
+
+
 def to_number(cell: object, decimal: str) -> float | None:
     """The cell's value under this decimal mark, or None if it is no number."""
     if not isinstance(cell, str):

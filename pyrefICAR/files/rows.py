@@ -288,7 +288,7 @@ def _told_apart(names: Row, others: list[Row]) -> Row:
         return names
     parts: list[Row] = []
     for row in others:
-        spread = list(accumulate(row, lambda left, cell: left if cell == "" else cell))
+        spread: Row = list(accumulate(row, lambda left, cell: left if cell == "" else cell))
         if any(len({spread[j] for j in alike if names[j] == names[k]}) > 1 for k in alike):
             parts.append(spread)  # a heading spans the empty cells to its right
     return [

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, Notice
 from .access import optional
+from .cells import have_type
 from .packed import CHUNK, check_archive
 
 _MOST_CELLS = 10_000_000
@@ -45,8 +46,7 @@ class Cells:
     def of(cls, rows: Any, columns: Any, values: Any, **details: Any) -> "Cells":
         """From cells as a library gives them, with "" or None for an empty one."""
         values = np.asarray(values, object)
-        kinds = np.fromiter(map(type, values), object, len(values))
-        numbers = np.flatnonzero(np.equal(kinds, float))
+        numbers = np.flatnonzero(have_type(values, float))
         reals = values[numbers].astype(float)
         whole = numbers[(reals == np.round(reals)) & np.isfinite(reals)]
         values[whole] = list(map(int, values[whole]))

@@ -12,7 +12,15 @@ import pandas as pd
 from ..errors import InputError, check_choice, collect_notices, notify, quoted
 from .access import PathLike, existing, optional, reading
 from .agencies import census_labels, tidied
-from .cells import Convention, evident_decimal, is_dash, is_missing, is_number, read_numbers
+from .cells import (
+    Convention,
+    evident_decimal,
+    have_type,
+    is_dash,
+    is_missing,
+    is_number,
+    read_numbers,
+)
 from .columns import GAPS, set_labels
 from .dbf import read_dbf
 from .ids import ROW_NAMES
@@ -214,9 +222,8 @@ def _column(cells: list[Any], convention: Convention) -> pd.Series:
 
 def _typed_numbers(body: np.ndarray) -> dict[int, np.ndarray]:
     """A sheet's columns of numbers and gaps alone, read row by row as they lie in memory."""
-    kinds = np.fromiter(map(type, body.ravel()), object, body.size).reshape(body.shape)
-    numeric = np.equal(kinds, float)
-    numeric[~numeric] = np.equal(kinds[~numeric], int)
+    numeric = have_type(body, float)
+    numeric[~numeric] = have_type(body[~numeric], int)
     values, others = np.full(body.shape, np.nan), np.zeros(body.shape, bool)
     values[numeric], others[~numeric] = body[numeric], body[~numeric] != ""
     return {j: values[:, j] for j in np.flatnonzero(~others.any(axis=0)).tolist()}

@@ -135,6 +135,8 @@ def write_polygons(polygons: Any, path: PathLike) -> None:
         options = {"FID": _unused("fid", names), "GEOMETRY_NAME": _unused("geom", names)}
     elif polygons.crs is not None:
         _check_has_degrees(polygons, path)
+        if pyogrio_version() < (0, 9):  # it would swap the axes of a system that lists north first
+            polygons = polygons.to_crs("OGC:CRS84")
         # The standard: WGS 84, anticlockwise outer rings, and a cut at the antimeridian.
         options = {"RFC7946": "YES", "COORDINATE_PRECISION": "15"}
     else:  # GDAL would take any coordinates for degrees, and wrap them round the globe

@@ -10,6 +10,7 @@ import pytest
 import shapely
 
 import pyrefICAR as icar
+from pyrefICAR.files.maps import pyogrio_version
 from pyrefICAR.files.writing import write_polygons
 
 from ..helpers import grid_map, refused
@@ -98,6 +99,8 @@ def test_geojson_rings_follow_the_right_hand_rule(crs, size, tmp_path):
 @pytest.mark.parametrize("crs", [4326, 3460, 3832])
 @pytest.mark.parametrize(("west", "east"), [(179, 181), (179, -179), (165, 195)])
 def test_geojson_is_cut_at_the_antimeridian(crs, west, east, tmp_path):
+    if pyogrio_version() < (0, 9) and crs != 4326 and west == 165:
+        pytest.skip("it cuts a projected polygon only within 10 degrees of the antimeridian")
     fiji = geopandas.GeoSeries([shapely.box(west, -17, east, -16)], crs=4326).to_crs(crs)
     (found,) = written_shapes(fiji.array, crs, tmp_path / "m.geojson")
     assert found.area == pytest.approx((east - west) % 360, rel=0.02)
@@ -134,3 +137,10 @@ def test_a_map_is_read_back_before_it_replaces_a_file(loss, tmp_path, monkeypatc
     with refused("Cannot write"):
         write_polygons(MAP, file)
     assert file.read_text() == "earlier"
+
+
+@pytest.mark.parametrize("crs", [4326, 4258, 3035, 31467, 25832])
+def test_geojson_gives_longitude_first_whatever_the_systems_order(crs, tmp_path):
+    region = geopandas.GeoSeries([shapely.box(9, 50, 10, 51)], crs=4326).to_crs(crs)
+    (found,) = written_shapes(region.array, crs, tmp_path / "m.geojson")
+    assert found.bounds == pytest.approx((9, 50, 10, 51), abs=1e-4)

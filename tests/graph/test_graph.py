@@ -1,4 +1,4 @@
-import libpysal
+import libpysal.graph
 import networkx
 import numpy as np
 import pandas as pd

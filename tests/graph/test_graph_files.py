@@ -134,7 +134,7 @@ def test_what_is_written_reads_back(name, seed, tmp_path):
 def test_other_libraries_agree_on_the_formats(tmp_path):
     graph = random_graph(2)
     graph.write(tmp_path / "g.gal")
-    assert links(icar.Graph(libpysal.graph.read_gal(str(tmp_path / "g.gal")))) == links(graph)
+    assert links(icar.Graph(libpysal.io.open(str(tmp_path / "g.gal")).read())) == links(graph)
     for matrix in (graph.adjacency, graph.adjacency.toarray(), graph.laplacian):
         for symmetry in ("general", "symmetric"):
             scipy.io.mmwrite(tmp_path / "g.mtx", matrix, symmetry=symmetry)

@@ -188,7 +188,8 @@ def _further_keys(parts: Sequence[Rows], keys: Keys) -> list[str]:
 
 def _shared_ids(each: Sequence[pd.Index]) -> tuple[pd.Index, list[Ints]]:
     """All the tables' distinct ids, and for each table its rows' positions among them."""
-    ids, positions = each[0][first_rows(codes_of(each[0]))], []
+    ids = each[0][first_rows(codes_of(each[0]))]
+    positions: list[Ints] = []
     for own in each:
         distinct = own[first_rows(codes := codes_of(own))]
         found = match_ids(distinct, ids)
@@ -208,8 +209,7 @@ def _shared_levels(each: list[pd.Series], name: str, timed: bool) -> tuple[pd.Se
         codes[~filled], codes[filled] = -1, read_periods(cells[filled], name).of_row
         codes = pd.factorize(codes)[0]
     ends = np.cumsum([0, *map(len, each)])
-    by_table: list[Ints] = [codes[start:end] for start, end in pairwise(ends)]
-    return cells.iloc[first_rows(codes)], by_table
+    return cells.iloc[first_rows(codes)], [codes[start:end] for start, end in pairwise(ends)]
 
 
 def _as_years(each: list[pd.Series], name: str) -> list[pd.Series]:

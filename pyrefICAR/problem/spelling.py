@@ -41,13 +41,16 @@ def combined(parts: Sequence[pd.Series], known: pd.Index | None = None) -> pd.In
     ids = next(spellings)
     if known is not None:
         pairs = product((ids, *spellings), (side for side in _cores(known) if side.is_unique))
-        found = _best([match_ids(ours, theirs) for ours, theirs in pairs])
-        if found is None:
-            raise InputError(
-                f"The columns {quoted(part.name for part in parts)} give the graph's ids in more "
-                "than one way. Make one column of whole ids, and name that."
-            )
-        ids = _in_spelling_of(known, found, ids)
+        matches = [match_ids(ours, theirs) for ours, theirs in pairs]
+        # Among so many spellings, a few ids may match by chance.
+        matches = [each for each in matches if 2 * (each >= 0).sum() > min(len(ids), len(known))]
+        if matches:
+            if (found := _best(matches)) is None:
+                raise InputError(
+                    f"The columns {quoted(part.name for part in parts)} give the graph's ids in "
+                    "more than one way. Make one column of whole ids, and name that."
+                )
+            ids = _in_spelling_of(known, found, ids)
     return ids[codes].rename(name)
 
 
@@ -119,7 +122,7 @@ def _cores(ids: pd.Index) -> Iterator[pd.Index]:
             yield pd.Index(cores, dtype=object)
 
 
-def _best(matches: list[Ints]) -> Ints | None:
+def _best(matches: Sequence[Ints]) -> Ints | None:
     """The match that finds the most ids, or None if another finds as many and differs."""
     sizes = [(found >= 0).sum() for found in matches]
     best, *rivals = (

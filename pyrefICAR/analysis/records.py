@@ -10,7 +10,7 @@ import pandas as pd
 def plain(value: Any) -> Any:
     """None for a number that is not finite, a list for a tuple, and text for a date."""
     value = value.item() if isinstance(value, np.generic) else value
-    if isinstance(value, float) and not math.isfinite(value):
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
         return None
     if not isinstance(value, str | float | int | tuple | list | dict | None):
         return str(value).removesuffix(" 00:00:00")  # a date, or another label

@@ -117,7 +117,7 @@ def test_without_a_derivative_the_effect_is_a_named_difference(terms, columns, r
 def test_a_corner_at_a_value_takes_the_mean_slope_and_says_so(terms):
     (row,), notices = rows_of(terms)
     assert_allclose(row.weights[0], np.mean(ROOMS > 3) + np.mean(ROOMS == 3) / 2)
-    assert f"corner at the value of 'rooms' in {np.sum(ROOMS == 3)} regions" in notices
+    assert f"corner at the value of 'rooms' in {np.sum(ROOMS == 3)} rows" in notices
 
 
 def test_a_rank_has_no_slope_but_other_columns_can_change():

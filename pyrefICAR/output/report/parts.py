@@ -42,12 +42,13 @@ class Picture:
 
     @classmethod
     def of(cls, description: str, draw: Callable[..., Any], height: float) -> "Picture":
-        """`draw` takes `ax`. The constrained layout would measure the picture twice."""
+        """`draw` takes `ax`."""
         from matplotlib.figure import Figure
 
         figure = Figure(figsize=(WIDTH, height), dpi=_DPI)
         draw(ax=figure.subplots())
-        figure.tight_layout(pad=0.5)
+        for _ in range(2):  # the first may change the ticks, and so the room that they need
+            figure.tight_layout(pad=0.5)
         figure.set_layout_engine("none")
         return cls(description, png_of(figure))
 

@@ -56,7 +56,7 @@ class RegionSections:
         if "sd" in estimates.table and len(estimates.periods) == 1:
             columns.append("sd")
         last = [len(estimates.periods) - 1]
-        is_flat = self._atlas.outlines.shape < 0.6
+        is_flat = self._atlas.outlines.shape < 0.6 and len(estimates.periods) == 1
         sizes = ["wide" if is_flat or len(columns) % 2 else self._half] + [self._half] * 4
         maps = [self._map(column, last, size) for column, size in zip(columns, sizes, strict=False)]
         return [Section(f"Maps{self._when}", self._text(text, self._pointing), maps=maps)]

@@ -84,7 +84,20 @@ class LatentScorer:
         self._ends = np.cumsum([0, *map(len, grams)])
 
     def for_many(self) -> "LatentScorer":
-        return self
+        """In single precision, if its rounding is far below the tolerance."""
+        model, b = self._kinds[0].grid.model, self._kinds[0].fraction.f
+        if 1e-6 * max(model.n * b, 10) > model.tolerance / 10:
+            return self
+        return LatentScorer(
+            *(
+                replace(
+                    kind,
+                    grid=kind.grid.in_single_precision(),
+                    fraction=kind.fraction.in_single_precision(),
+                )
+                for kind in self._kinds
+            )
+        )
 
     def marginals(self, models: Eliminated, columns: Bools) -> Marginals:
         """Errors are measured afterwards, on the models that turn out to matter."""

@@ -112,11 +112,3 @@ def _with_point_mass(mixture: Mixture, at_zero: float, level: float) -> list[flo
 
     spread = float(rest**0.5 * np.hypot(sd, at_zero**0.5 * mean)) if rest else 0.0
     return [rest * mean, spread, quantile((1 - level) / 2), quantile((1 + level) / 2)]
-
-
-def leading(models: Models) -> Models:
-    return Averaged.of(Outcome(models.probability, models, 0, 0, 0)).models
-
-
-def average(in_model, space, models, rows, level, runner):  # type: ignore[no-untyped-def]
-    return Averaged(models).summarise(in_model, space, rows, level, runner)[:, :4]

@@ -46,7 +46,7 @@ class SpatialEffect:
     def sums(self, values: Floats) -> Floats:
         """Over each piece, along the second axis."""
         if len(self.sizes) == 1:
-            return values.sum(axis=1, keepdims=True)
+            return np.einsum("ij...->i...", values)[:, None]
         moved = np.moveaxis(values, 1, 0)
         sums = self._summer @ moved.reshape(len(moved), -1)
         return np.moveaxis(sums.reshape(len(sums), *moved.shape[1:]), 0, 1)
@@ -57,6 +57,7 @@ class Independent:
     """The model with kappa = 0. It offers what `Smoother` does."""
 
     weights: Floats
+    smoothed: Floats
 
     @property
     def log_determinant(self) -> Floats:
@@ -80,16 +81,23 @@ class Smoother:
     """S = (W + C^-1/kappa)^-1, phi's covariance given beta, for a batch of W and kappa."""
 
     def __init__(
-        self, effect: SpatialEffect, observed: Bools, weights: Floats, kappa: Floats
+        self,
+        effect: SpatialEffect,
+        observed: Bools,
+        weights: Floats,
+        kappa: Floats,
+        columns: Floats,
     ) -> None:
+        """`smoothed` is S times `columns` less its last one, which is workspace."""
         self._effect, self._weights, self._kappa = effect, weights, kappa
         live = np.bincount(effect.piece, observed) > 0
         self._blind = ~live[effect.piece]  # in a piece with no response, where phi keeps its prior
         # A = kappa W + H. With u = A^-1 1, S / kappa = A^-1 - u u' / (g m^2 + 1'u) in each piece.
         mass = kappa[:, None] * weights + self._blind * effect.ties
         self._factors = FrontFactors(effect.fronts, mass, np.ones(len(kappa)))
-        ones = np.broadcast_to(~self._blind[:, None], (*weights.shape, 1))
-        self._u = self._factors.solve(ones.astype(float))[..., 0]
+        columns[:, :, -1] = ~self._blind
+        solved = self._factors.solve(columns)
+        self._u = solved[:, :, -1].copy()
         level = effect.g * effect.sizes.astype(float) ** 2
         total = level + effect.sums(self._u)
         self._gain = self._u / total[:, effect.piece]
@@ -102,10 +110,14 @@ class Smoother:
         )
         # 1 - S W 1, without the cancellation.
         self.unexplained_one: Floats = self._gain * effect.sizes[effect.piece] + self._blind
+        self.smoothed = self._with_levels(solved)[:, :, :-1]
 
     def times(self, columns: Floats) -> Floats:
         """S times (batch, regions, columns), which must be zero in pieces with no response."""
-        solved = self._factors.solve(columns)
+        return self._with_levels(self._factors.solve(columns))
+
+    def _with_levels(self, solved: Floats) -> Floats:
+        """From A^-1 times some columns to S times them, in place."""
         sums = self._effect.sums(solved)
         solved -= self._gain[:, :, None] * (
             sums if sums.shape[1] == 1 else sums[:, self._effect.piece]

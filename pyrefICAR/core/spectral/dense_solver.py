@@ -29,8 +29,10 @@ class DenseSolver:
     def __init__(self, network: Network) -> None:
         require_memory(network)
         self.network = network
-        self._values, self._vectors = np.linalg.eigh(network.dense())
-        self._values[: network.n_pieces] = 0
+        values, self._vectors = network.cache.get(
+            ("eigenvectors", network.key), lambda: np.linalg.eigh(network.dense())
+        )
+        self._values = np.where(np.arange(len(values)) < network.n_pieces, 0, values)
 
     def prepare(self, runner: Runner) -> None:
         """The decomposition is already made."""

@@ -31,6 +31,7 @@ class Network:
     ) -> None:
         """`cache` is that of the user's Graph."""
         self.cache = cache or Cache()
+        laplacian.sum_duplicates()  # now, or SciPy would later, and change the order of sums
         self.size = int(laplacian.shape[0])
         self.is_weighted = precision is not None
         self.root = np.ones(self.size) if precision is None else np.sqrt(precision)

@@ -47,12 +47,14 @@ class Pencil:
 
     def factorise(
         self, mass: Floats | Bools, scale: float, columns: int = 0
-    ) -> tuple[float, Solve]:
-        """The log-determinant of diag(mass) + scale H, and its solver for so many columns."""
+    ) -> tuple[Callable[[], float], Solve]:
+        """Factorise diag(mass) + scale H. Returns what gives its log-determinant, and its solver
+        for so many columns.
+        """
         if self._suits_fronts(columns):
             stacked = FrontFactors(self.fronts, np.asarray(mass[None], float), np.array([scale]))
             self.factor_bytes = self.factor_bytes or 8.0 * self.fronts.n_places
-            return float(stacked.log_determinant[0]), lambda given: stacked.solve(given[None])[0]
+            return stacked.log_determinant.item, lambda given: stacked.solve(given[None])[0]
         ordered, on_diagonal, rank = self._ordered
         matrix = ordered * scale
         matrix.data[on_diagonal] += mass[self._order]
@@ -62,7 +64,7 @@ class Pencil:
         def solve(given: Floats) -> Floats:
             return factors.solve(given.take(self._order, axis=0)).T.take(rank, axis=1).T
 
-        return factors.log_determinant(), solve
+        return factors.log_determinant, solve
 
     def solve(self, tau: Floats, columns: Floats) -> Floats:
         """(O + tau H)^-1 columns, with a tau for each. Close values share one factorisation."""

@@ -3,6 +3,7 @@
 from functools import cached_property
 from itertools import chain
 from math import ceil
+from typing import Any
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -21,6 +22,9 @@ from .spectrum import Spectrum, checked_axis, too_weakly_joined
 _SPACING = 0.46  # of log tau, between factorisations
 _WIDER_SPACING, _WIDER_FROM = 0.51, 20_000  # regions; their tolerance is wider too
 _LANCZOS_STEPS = 12
+# The error between the spanning solves is smooth in log tau. Every third gap is checked, and the
+# worst gap may be this many times as bad as the worst of those.
+_CHECK_EVERY, _BETWEEN_CHECKS = 3, 2.0
 _THREADS_FROM = 2500  # regions
 _HUGE = 400_000  # regions
 
@@ -36,21 +40,27 @@ class SparseSolver:
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._axis: Axis | None = None
-        self._sums: dict[int, SpectralSums] = {}
+        # What depends on the map alone, by effort. Unlike the Graph's cache, it goes to workers.
+        self._known: dict[int, tuple[Axis, SpectralSums]] = {}
 
     def prepare(self, runner: Runner) -> None:
-        if not self._sums:
+        if not self._known:
             self.spectrum(np.empty((self.network.n_observed, 0)), runner)
 
     def spectrum(self, data: Floats, runner: Runner, effort: int = 0) -> Spectrum:
-        """Log-determinants give the weights; solves at every second one span the Ritz space."""
-        network = self.network
-        start = _directions(data)
-        axis, log_product, smoothest = self._at_infinity(start)
+        """Log-determinants give the weights; solves at every second one span the Ritz space.
+
+        Solves at a few of the others measure its error. The rest are not factorised again on a
+        map whose log-determinants are known.
+        """
+        network, start = self.network, _directions(data)
+        key = "spectral sums", network.key, effort
+        known = self._known.get(effort) or network.cache.find(key)
+        axis, log_product, smoothest = self._at_infinity(start, known and known[0])
         spacing = _SPACING if network.size < _WIDER_FROM else _WIDER_SPACING
         tau = _nodes(axis, spacing * 0.75**effort)
-        spanning = np.arange(len(tau)) % 2 == 1
+        spanning, checking = np.arange(len(tau)) % 2 == 1, np.zeros(len(tau), bool)
+        checking[min(2, len(tau) - 1) :: 2 * _CHECK_EVERY] = True
         capacity = (3 + int(spanning.sum())) * start.shape[1]
         memory.require(
             8.0 * network.size * min(capacity, network.rank) + self._pencil.factor_bytes,
@@ -61,12 +71,13 @@ class SparseSolver:
         for block in (start, network.apply(start), smoothest):
             basis.add(block)
         del block, smoothest
-        log_determinants, checks = self._factorise_all(tau, spanning, start, basis, runner)
-        sums = self._sums.get(effort)
-        if not sums:
-            sums = self._sums[effort] = self._spectral_sums(
-                axis, log_product, tau, log_determinants
-            )
+        log_determinants, checks = self._factorise_all(
+            tau, spanning, checking, not known, start, basis, runner
+        )
+        if not known:
+            known = axis, self._spectral_sums(axis, log_product, tau, log_determinants)
+            network.cache.keep(key, known)
+        self._known[effort], sums = known, known[1]
 
         ritz, rotation = basis.ritz()
         rotated = rotation.T @ basis.coordinates(start)
@@ -77,7 +88,7 @@ class SparseSolver:
             ritz,
             rotated @ (start.T @ data),
             sums.rough_weights(axis),
-            _gram_error(tau[~spanning], checks, ritz, rotated),
+            _BETWEEN_CHECKS * _gram_error(tau[checking], checks, ritz, rotated),
         )
 
     def solve(self, tau: Floats, columns: Floats) -> Floats:
@@ -94,18 +105,32 @@ class SparseSolver:
         return Pencil(self.network)
 
     def _factorise_all(
-        self, tau: Floats, spanning: Bools, start: Floats, basis: Basis, runner: Runner
+        self,
+        tau: Floats,
+        spanning: Bools,
+        checking: Bools,
+        determinants: bool,
+        start: Floats,
+        basis: Basis,
+        runner: Runner,
     ) -> tuple[Floats, list[Floats]]:
-        """Factorise at each tau. Solves grow the basis, or else give Z' H (I + tau H)^-1 Z."""
+        """Solves grow the basis where `spanning`, and give Z' H (I + tau H)^-1 Z where `checking`.
+
+        Returns those, after the log-determinants at every tau if they are wanted.
+        """
         network = self.network
-        padded = network.pad(start)
+        padded, h_start = network.pad(start), network.apply(start)
 
-        def factorise(node: int) -> tuple[int, float, Floats]:
+        def factorise(node: int) -> tuple[int, float, Floats | None]:
             log_determinant, solve = self._pencil.factorise(network.observed, tau[node])
+            value = log_determinant() if determinants else np.nan
+            if not (spanning[node] or checking[node]):
+                return node, value, None
             solution = network.on_observed(solve(padded))
-            return node, log_determinant, solution if spanning[node] else h_start.T @ solution
+            return node, value, solution if spanning[node] else h_start.T @ solution
 
-        h_start, nodes = network.apply(start), list(np.argsort(spanning, kind="stable"))
+        order = np.argsort(spanning, kind="stable")
+        nodes = list(order[(spanning | checking | determinants)[order]])
         # On a huge map there is room for two factorisations at once only while the basis is small.
         together = len(nodes) * 3 // 4 if network.size > _HUGE else len(nodes)
         threads = 2 if network.size >= _THREADS_FROM else 1
@@ -115,33 +140,34 @@ class SparseSolver:
         )
         log_determinants, checks = np.empty(len(tau)), []
 
-        def take(result: tuple[int, float, Floats]) -> None:
+        def take(result: tuple[int, float, Any]) -> None:
             nonlocal h_start
             node, log_determinant, values = result
             log_determinants[node] = log_determinant
             if spanning[node]:
                 h_start = np.empty(0)  # the checks came first, so its memory is free to go
                 basis.add(values)
-            else:
+            elif checking[node]:
                 checks.append(values)
 
         for _ in runner.track(map(take, results), len(nodes), "Factorising"):
             pass
         return log_determinants, checks
 
-    def _at_infinity(self, start: Floats) -> tuple[Axis, float, Floats]:
+    def _at_infinity(self, start: Floats, axis: Axis | None) -> tuple[Axis, float, Floats]:
         """From the factors at tau = infinity: the axis, sum(log d), and H^+ times the data."""
         network = self.network
         ties, log_factor = network.ties()
         try:
-            log_product, solve = self._pencil.factorise(ties, 1.0)
+            log_determinant, solve = self._pencil.factorise(ties, 1.0)
+            log_product = log_determinant()
         except np.linalg.LinAlgError:
             raise too_weakly_joined() from None
 
         def pseudo_inverse(columns: Floats) -> Floats:
             return network.centre(network.on_observed(solve(network.pad(columns))))
 
-        if self._axis is None:
+        if axis is None:
             lanczos = Basis(network, _LANCZOS_STEPS)
             vector = lanczos.add(np.random.default_rng(0).standard_normal((network.n_observed, 1)))
             while vector.size and lanczos.size < min(_LANCZOS_STEPS, network.rank):
@@ -149,8 +175,8 @@ class SparseSolver:
             ritz = lanczos.ritz()[0]
             checked_axis(ritz[0], ritz[-1])
             # A Ritz value bounds the least eigenvalue from above, so leave room below it.
-            self._axis = checked_axis(ritz[0] / 2, _largest_eigenvalue_bound(network))
-        return self._axis, log_product + log_factor, pseudo_inverse(start)
+            axis = checked_axis(ritz[0] / 2, _largest_eigenvalue_bound(network))
+        return axis, log_product + log_factor, pseudo_inverse(start)
 
     def _spectral_sums(
         self, axis: Axis, log_product: float, tau: Floats, log_determinants: Floats

@@ -18,7 +18,7 @@ from .tree import Tree
 ALL_KEPT_UP_TO = 16  # terms
 BEST_KEPT = 10_000
 _TUNED_ABOVE = 14
-_TERMS_PER_TASK = 16
+_TERMS_PER_TASK, _FEWEST_TERMS_PER_TASK = 16, 10
 _TERMS_PER_SLOW_TASK = 1
 _MOST_SKIPPED = 1e-7  # of the probability
 
@@ -50,6 +50,7 @@ def enumerate_models(
         scorer = scorer.for_many()
     most = 2 ** (space.size + 1) if keep_all or space.size <= ALL_KEPT_UP_TO else BEST_KEPT
     depth = max(space.size - (_TERMS_PER_SLOW_TASK if scorer.is_slow else _TERMS_PER_TASK), 0)
+    depth = max(depth, min(space.size - _FEWEST_TERMS_PER_TASK, 2))  # to share among the cores
     pruning: Pruning | None = None
     done: list[_Sum] = []
     if isinstance(scorer, Evidence) and most < 2**space.size and not scorer.is_slow:

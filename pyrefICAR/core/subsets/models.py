@@ -152,11 +152,6 @@ class Sample:
     models: Models
     variance: Floats  # of each weight, by chance
 
-    def __getattr__(self, name: str) -> Floats:
-        if name not in ("probability", "included", "spatial"):
-            raise AttributeError(name)
-        return getattr(self.models, name)
-
     @classmethod
     def of(
         cls, included: Bools, values: Floats, weights: Floats, uniforms: Floats, variance: Floats

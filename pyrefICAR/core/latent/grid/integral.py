@@ -22,11 +22,13 @@ from .interpolation import NO_AXIS, Rectangle, axis_for, product, unresolved
 from .mode import Mode
 from .model import LatentModel
 from .prior import OwnPrior
-from .sites import Nodes, fit_nodes
+from .sites import FullSweep, Nodes, fit_nodes, last_sweeps
 
 _MOST_ROUNDS = 14
 _MOST_POINTS = 400  # of the quadrature, on one axis
+_FEWEST_BALANCES = 6  # nodes: with fewer, the last terms overstate the error
 _NARROW = 0.6  # a range of the log total variance, over which the sites are nearly linear
+_PILOT_MISMATCH = 1e-4  # for each region
 _legendre = cache(roots_legendre)
 
 
@@ -130,14 +132,17 @@ def first_grid(model: LatentModel, mode: Mode, runner: Runner) -> Grid:
     above = min(1.15 * sqrt(2 * drop) * sd, 3) + 2 * drop / model.tail(model.width)
     digits = log(sqrt(model.n) / model.tolerance)
     first, second = axis_for(total - below, total + above, digits), NO_AXIS
+    narrow = below + above < _NARROW
     if spatial:
         sd = sqrt(np.array([1, -1]) @ mode.covariance @ [1, -1])
         reach = min(1.15 * sqrt(2 * drop) * sd + drop * sd**2, 40)
         ends = prior.axis.rho(np.exp(mode.logs[0] - mode.logs[1] + np.array([reach, -reach])))
-        second = axis_for(*_snapped(ends[0], ends[1], prior.axis.length), digits - 2.5)
+        ends, digits = _snapped(*ends, prior.axis.length), digits - (2.5 if narrow else 1.7)
+        second = axis_for(*ends, digits)
+        second = replace(second, size=max(second.size, _FEWEST_BALANCES))
     full = np.ones((1, model.width), bool)
     rectangle, start = Rectangle(first, second), mode.sites
-    if spatial and first.stop - first.start < _NARROW and not model.likelihood.is_normal:
+    if spatial and narrow and not model.likelihood.is_normal:
         start = _piloted(model, rectangle, start, runner)
     return refined_grid(_build(model, rectangle, spatial, start, runner), full, np.ones(1), runner)
 
@@ -145,8 +150,13 @@ def first_grid(model: LatentModel, mode: Mode, runner: Runner) -> Grid:
 def _piloted(model: LatentModel, rectangle: Rectangle, start: Normal, runner: Runner) -> Normal:
     """Sites for a small rectangle, from six points. They spare most nodes a second sweep."""
     pilot = Rectangle(replace(rectangle.first, size=2), replace(rectangle.second, size=3))
-    sites = fit_nodes(model, *model.prior.split(*pilot.nodes), start, runner).sites
-    assert sites is not None
+
+    def next_sites(sweep: FullSweep) -> list[Floats]:
+        return list(vars(sweep.next_sites()).values())
+
+    # One update past a loose tolerance is as good as a tight one, and spares the sweep to show it.
+    variances, loose = model.prior.split(*pilot.nodes), _PILOT_MISMATCH * model.n
+    sites = Normal(*last_sweeps(model, *variances, start, next_sites, runner, tolerance=loose)[0])
     basis, observed = pilot.basis(*rectangle.nodes).T, model.likelihood.observed
     variance = np.exp(basis @ np.log(np.where(observed, sites.variance, 1)))
     return Normal(basis @ sites.mean, np.where(observed, variance, np.inf))

@@ -110,29 +110,31 @@ class Regression:
             *(np.broadcast_to(part, shape) for part in (sites.mean, sites.variance))
         )
         self.weights = w = 1 / (self.sigma2 + self.sites.variance)
-        self.smoother = (
-            Smoother(model.effect, observed, w, kappa) if kappa.any() else Independent(w)
-        )
 
         columns = np.empty((*shape, model.width + 1))
         columns[:, :, :-1] = model.covariates
         columns[:, :, -1] = self.sites.mean - model.offset - model.level
         # V^-1 = W - W S W. One more column gives phi's covariance with its own mean.
         averager = observed / model.n
-        weighted = np.empty((*shape, model.width + 2))
-        np.multiply(columns, w[:, :, None], out=weighted[:, :, :-1])
-        weighted[:, :, -1] = averager
-        smoothed = self.smoother.times(weighted)
+        weighted = np.empty((*shape, model.width + 3))
+        np.multiply(columns, w[:, :, None], out=weighted[:, :, :-2])
+        weighted[:, :, -2] = averager
+        self.smoother = (
+            Smoother(model.effect, observed, w, kappa, weighted)
+            if kappa.any()
+            else Independent(w, np.broadcast_to(0.0, weighted[:, :, 1:].shape))
+        )
+        smoothed = self.smoother.smoothed
         self._one = self.smoother.unexplained_one
         self._information = (w * self._one).sum(axis=1)  # 1'V^-1 1
         self._left = self._unexplained(columns, smoothed[:, :, :-1])
-        gram = weighted[:, :, :-1].swapaxes(1, 2) @ self._left
+        gram = weighted[:, :, :-2].swapaxes(1, 2) @ self._left
 
         one_mean = self._one @ averager
         self._with_level = smoothed[:, :, -1] + self._one * (one_mean / self._information)[:, None]
         level_row = averager @ self._left
         level_row[:, -1] = model.level + columns[:, :, -1] @ averager - level_row[:, -1]
-        log_noise = -np.log(w[:, observed]).sum(axis=1)
+        log_noise = -np.log(w + ~observed).sum(axis=1)
         self.sums = Sums(
             (gram + gram.swapaxes(1, 2)) / 2,
             log_noise + self.smoother.log_determinant + np.log(self._information),

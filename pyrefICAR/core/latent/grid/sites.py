@@ -57,11 +57,18 @@ def fit_nodes(
 
 
 def last_sweeps(
-    model: LatentModel, sigma2: Floats, kappa: Floats, start: Normal, keep: Keep, runner: Runner
+    model: LatentModel,
+    sigma2: Floats,
+    kappa: Floats,
+    start: Normal,
+    keep: Keep,
+    runner: Runner,
+    **options: float,
 ) -> tuple[list[Floats], Normal]:
     """Iterate the sites at each (sigma2, kappa), in batches on all cores.
 
     Returns the arrays that `keep` takes from each point's last sweep, and the converged sites.
+    The options are those of `iterate_sites`.
     """
     shape = len(sigma2), len(model.offset)
     sites = Normal(*(np.broadcast_to(part, shape).copy() for part in (start.mean, start.variance)))
@@ -73,7 +80,7 @@ def last_sweeps(
             return FullRegression(model, sigma2[rows], kappa[rows], own)
 
         found: list[Floats] = []
-        for points, sweep in iterate_sites(model.likelihood, condition, sites[batch]):
+        for points, sweep in iterate_sites(model.likelihood, condition, sites[batch], **options):
             fields = keep(sweep)
             found = found or [np.empty(field.shape) for field in fields]
             for whole, field in zip(found, fields, strict=True):

@@ -19,8 +19,8 @@ from .text import line_error
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 60, 100
 _FOOTNOTE = re.compile(
-    r"[#*©]|[-_=]{3,}$|\S+\s+\S+\s+\S+\s+\S"
-    r"|(?i:source|note|nota|fonte|fuente|quelle|caveat|legenda?|special value)s?\b"
+    r"[#*©&]|[-_=]{3,}$|\S+\s+\S+\s+\S+\s+\S"
+    r"|(?i:source|note|nota|fonte|fuente|quelle|stand|caveat|legenda?|special value)s?\b"
 )
 _NO_UNIT = re.compile(r"[\[(]?[-=_\u2013\u2014\u2212]+[\])]?")
 _KIND_OF_COLUMN = re.compile(r"(?i)unit.*|[\[(]?(?:id|code|name|text|string)[\])]?")
@@ -50,6 +50,7 @@ class Rows:
 class _Body:
     """What the table's own rows are like."""
 
+    start: int  # about where they begin
     width: int
     fullest: int  # the most cells that one of them fills
     numeric: list[int]  # the columns of numbers
@@ -73,7 +74,14 @@ class _Body:
             if 2 * sum(map(_is_year, cells)) > len(cells):
                 yearly.add(j)
         coded = 2 * sum(_has_digit(row[0]) for row in sample) > len(sample)
-        return cls(width, int(filled[lengths == width].max()), numeric, yearly, coded)
+        return cls(
+            int(whole[0]) if len(whole) else 0,
+            width,
+            int(filled[lengths == width].max()),
+            numeric,
+            yearly,
+            coded,
+        )
 
     def values(self, row: Row) -> Row:
         """The row's filled cells in the columns of numbers."""
@@ -104,7 +112,8 @@ def table_rows(found: Ragged, name: str, delimiter: str | None, header: int | No
     if not len(found):
         raise line_error(name, 1, "there is no table in the file")
     first = 0 if header is None else int(np.searchsorted(found.lines, header))
-    body, top = _Body.of(found, first), found.head(first + SAMPLE_LINES)[first:]
+    body = _Body.of(found, first)
+    top = found.head(first + body.start + SAMPLE_LINES)[first:]
     at, n_above = _headings(top, body, delimiter, given=header is not None)
     start, stop = first + at, _end(found, first + n_above, body, delimiter)
     skipped = {
@@ -198,6 +207,8 @@ def _headings(top: list[Row], body: _Body, delimiter: str | None, given: bool) -
             last = headings[-1]
             if _is_further_heading(top[i : i + 4], [top[j] for j in headings], body):
                 headings.append(i)
+            elif not given and max(len(top[last]), len(top[i])) < body.width:
+                continue  # lines of prose, which may hold a separator
             elif given or _is_complete(top[last], body) or not _is_title(top[i], body):
                 break
         elif _is_heading(top[i], body):
@@ -245,7 +256,7 @@ def _is_heading(row: Row, body: _Body) -> bool:
     if not numbers:
         return any(_is_word(cell) or str(cell).isalpha() for cell in values)
     years = all(j and _is_year(row[j]) and j not in body.yearly for j in numbers)
-    return years and not (body.coded and _has_digit(row[0]))
+    return years and not any(map(is_mark, values)) and not (body.coded and _has_digit(row[0]))
 
 
 def _is_further_heading(rows: list[Row], above: list[Row], body: _Body) -> bool:

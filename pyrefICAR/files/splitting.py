@@ -117,12 +117,15 @@ def _is_escaped(text: str, delimiter: str) -> bool:
 
 def delimiter_of(text: str) -> str:
     """The one under which the longest run of lines has one number of fields, above one."""
-    lines = [line for line in text[:2_000_000].split("\n") if line.strip()][:SAMPLE_LINES]
+    lines = [line for line in text[:2_000_000].split("\n") if line.strip()]
+    # Past a long preamble, the middle of the file tells.
+    middle = max(len(lines) // 2, SAMPLE_LINES)
+    lines = lines[:SAMPLE_LINES] + lines[middle:-1][:SAMPLE_LINES]
     sample = "\n".join(lines)
 
     def evidence(delimiter: str) -> tuple[int, float]:
         """The length of that run, and the share of numbers among its last line's cells."""
-        runs = groupby(split_cells(sample, delimiter, None).head(SAMPLE_LINES), len)
+        runs = groupby(split_cells(sample, delimiter, None).head(len(lines)), len)
         run = max((list(rows) for size, rows in runs if size > 1), key=len, default=[])
         return len(run), sum(map(is_number, run[-1])) / len(run[-1]) if run else 0
 

@@ -51,11 +51,11 @@ def stan_links(data: Mapping[Any, Any] | pd.DataFrame, source: str) -> Links:
 
 def _count(data: Any, name: str, default: int, source: str) -> int:
     """A table gives it on every row, or only on the first."""
-    cells = [cell for cell in _listed(data.get(name, [])) if not is_missing(cell)]
+    cells = [cell for cell in _listed(data.get(name, default)) if not is_missing(cell)]
     values = np.unique(_whole(cells, name, source))
-    if len(values) > 1:
-        raise InputError(f"{source}: {name} must be one number, not {some(values)}.")
-    return int(values[0]) if len(values) else default
+    if len(values) != 1:
+        raise InputError(f"{source}: {name} must be one number, not {some(values) or 'empty'}.")
+    return int(values[0])
 
 
 def _listed(values: Any) -> list[Any]:

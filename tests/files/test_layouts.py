@@ -68,6 +68,11 @@ LAYOUTS = {
         WONDER_HEAD + lines(f'{WONDER_ROW}\n"Total"{WONDER_ROW}') + WONDER_NOTES,
         {"County Code": IDS, "Deaths": COUNTS},
     ),
+    "wonder, a code that could be a year": (
+        "\t",
+        "Notes\tCounty\tCode\tDeaths\n\tAleut\t2013\tSuppressed\n" + lines("\t{name}\t{id}\t{y}"),
+        {"Deaths": ["Suppressed", *COUNTS]},
+    ),
     "census": census([], None),
     "census, first without an estimate": census(['"-","**"'], "-"),
     "census, first three too small": census(['"N","N"'] * 3, "N"),
@@ -251,6 +256,15 @@ def test_header_chooses_the_line_of_the_names(tmp_path):
 def test_a_row_that_is_cut_short_is_no_note(tmp_path):
     with refused("line 8", "2 fields"):
         read("id,y,n\n" + lines("{id},{y},{n}") + "01013,4\nSource: a census\n", tmp_path)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_preamble_of_any_length(separator, tmp_path):
+    preamble = "".join(
+        f"{i} is a note{', as said' * (i % 2)}{' so' * (i % 5)}\n" for i in range(250)
+    )
+    text = preamble + ("id,y,n\n" + lines("{id},{y},{n}") * 100).replace(",", separator)
+    assert read(text, tmp_path)[0]["y"].tolist() == COUNTS * 100
 
 
 def test_marks():

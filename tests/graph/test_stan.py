@@ -45,6 +45,7 @@ def test_every_form_gives_the_regions_in_order_with_their_islands(tmp_path):
         ({"node1": [0, 1, 2, 0]}, "from 1 to N"),
         ({"N": 4}, "the links name 5"),
         ({"N": [6, 7]}, "one number"),
+        ({"N": None}, "not empty"),
         ({"N": 10**12}, "more regions"),
         ({"node1": [1, 2.5, 3, 1]}, "entry 2 is '2.5'"),
         ({"node1": [1, None, 3, 1]}, "whole numbers"),

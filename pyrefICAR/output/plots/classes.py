@@ -63,12 +63,19 @@ def check_breaks(breaks: Iterable[float] | None) -> Floats | None:
 
 
 def of_numbers(
-    values: Floats, breaks: Floats | None, centre: float | None = None, palette: str = "YlOrRd"
+    values: Floats,
+    breaks: Floats | None,
+    centre: float | None = None,
+    palette: str = "YlOrRd",
+    digits: int = 13,
 ) -> Classes:
-    """Classes for these values: blue below `centre` and red above it, or else light to dark."""
+    """Classes for these values: blue below `centre` and red above it, or else light to dark.
+
+    Without `breaks` they are chosen, with at most so many significant `digits`.
+    """
     values = values[np.isfinite(values)]
     if breaks is None:
-        breaks = _round_breaks(values, centre)
+        breaks = np.unique([float(f"{x:.{digits}g}") + 0.0 for x in _round_breaks(values, centre)])
     elif values.size and not ((values.min() < breaks) & (breaks <= values.max())).any():
         notify(
             f"The breaks leave the whole map in one class, as its values run from "
@@ -131,5 +138,5 @@ def _roundest(low: float, high: float) -> float:
     while True:
         for step in (10**power, 10**power / 2):
             if low <= (found := step * round((low + high) / 2 / step)) <= high:
-                return float(f"{found:.13g}") + 0.0
+                return float(found)
         power -= 1

@@ -163,8 +163,7 @@ def of_column(estimates: Estimates, column: str, breaks: Floats | None = None) -
         classes = of_numbers(values, breaks, 0)
     elif column == "sd":
         # Many sds agree to several digits, and classes among those would show nothing.
-        rounded = np.array([float(f"{value:.2g}") for value in values])
-        classes = of_numbers(rounded if breaks is None else values, breaks, palette="Purples")
+        classes = of_numbers(values, breaks, palette="Purples", digits=2)
     else:
         # Observed and fitted values share their classes, so that their maps compare. The raw
         # rates of small regions are so wild that they would wash out the smoothed ones.

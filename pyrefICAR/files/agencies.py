@@ -50,8 +50,9 @@ def _keeping(found: Rows, rows: np.ndarray) -> Rows:
 def _without_totals(found: Rows) -> Rows:
     """A total among many, as in a column of sexes, is a level that the user may want."""
     cells, totals = found.cells, np.zeros(len(found.cells), bool)
-    if cells[0, 0] == "Notes":  # where CDC WONDER marks its totals and subtotals
-        totals = cells[:, 0] == "Total"
+    for j, name in enumerate(cells[0]):
+        if str(name).lower() == "notes":  # where CDC WONDER marks its totals and subtotals
+            totals |= cells[:, j] == "Total"
     for i in (1, len(cells) - 1):
         for j, cell in enumerate(cells[i, :3]):
             totals[i] |= bool(_TOTAL.fullmatch(str(cell))) and (cells[1:, j] == cell).sum() == 1

@@ -73,6 +73,11 @@ LAYOUTS = {
         "Notes\tCounty\tCode\tDeaths\n\tAleut\t2013\tSuppressed\n" + lines("\t{name}\t{id}\t{y}"),
         {"Deaths": ["Suppressed", *COUNTS]},
     ),
+    "wonder, its notes moved": (
+        ",",
+        "Code,Deaths,Population,NOTES\n" + lines("{id},{y},{n},\n{id},{y},{n},Total"),
+        {"Deaths": COUNTS},
+    ),
     "census": census([], None),
     "census, first without an estimate": census(['"-","**"'], "-"),
     "census, first three too small": census(['"N","N"'] * 3, "N"),

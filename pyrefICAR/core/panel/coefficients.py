@@ -23,7 +23,7 @@ _BINS = 16  # components that stand for the points in an average over many model
 def sweep_at_mode(posterior: Posterior) -> Sweep[CellPosterior]:
     """The last sweep of expectation propagation there."""
     solver, mode = posterior.solver, posterior.mode
-    variances = solver.points.prior.variances(mode.coordinates[None])
+    variances = solver.prior.variances(mode.coordinates[None])
 
     def condition(_: object, sites: Normal) -> CellPosterior:
         return CellPosterior(Regression(solver.model, solver.unknowns, variances, sites))
@@ -40,10 +40,10 @@ class Coefficients:
         """Of rows @ coefficients, for those of `PanelModel`, in the model with every column."""
         posterior = self.posterior
         evidence, model = posterior.evidence, posterior.model
-        used = posterior.weights > 1e-9
+        used = posterior.weights.posterior > 1e-9
         variance = ((rows @ evidence.root[used]) ** 2).sum(axis=2)
         skewness = self.skewness(rows, np.ones(model.width, bool))
-        weights, mean = posterior.weights[used], evidence.mean[used] @ rows.T
+        weights, mean = posterior.weights.posterior[used], evidence.mean[used] @ rows.T
         return SkewMixture.of(
             weights / weights.sum(), mean, variance, skewness, model.tail(model.width)
         )
@@ -98,7 +98,8 @@ class Coefficients:
         """Near the mean level. It is taken off, so that sums of squares do not cancel."""
         posterior = self.posterior
         return float(
-            posterior.weights @ posterior.evidence.mean[:, posterior.model.width :].mean(1)
+            posterior.weights.posterior
+            @ posterior.evidence.mean[:, posterior.model.width :].mean(1)
         )
 
     @cached_property
@@ -116,7 +117,7 @@ class Coefficients:
         inverse = np.linalg.inv(lower)
         scores = inverse @ mean[..., None]
         at_zero = -(scores**2).sum(axis=(1, 2)) / 2 - np.log(np.einsum("bii->bi", lower)).sum(1)
-        log_weights = posterior.log_weights + evidence.log_likelihood + at_zero
+        log_weights = posterior.weights.log + evidence.log_likelihood + at_zero
         back = inverse.swapaxes(1, 2)
         return back @ inverse, (back @ scores)[..., 0], log_weights
 

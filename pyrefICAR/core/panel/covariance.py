@@ -61,7 +61,7 @@ class Effects:
         self.cells, self.spatial = cells, SpatialEffect(laplacian, cache)
         self.n_regions, self.n_periods = int(laplacian.shape[0]), len(cells.times)
         gap = np.median(np.diff(cells.times)) if self.n_periods > 1 else 1.0
-        self._lags = np.abs(cells.times[:, None] - cells.times) / gap
+        self.lags: Floats = np.abs(cells.times[:, None] - cells.times) / gap
         self.has_precision = precision is not None
         weights = np.ones(len(cells.region)) if precision is None else precision
         self.noise_scale: Floats = self.on_cells(weights**-0.5, 1.0)
@@ -90,7 +90,7 @@ class Effects:
 
     def correlation(self, rho: Floats) -> Floats:
         """R, as (batch, periods, periods)."""
-        return rho[:, None, None] ** self._lags
+        return rho[:, None, None] ** self.lags
 
     def over_periods(self, variances: Variances, term: int) -> Floats:
         """(batch, periods, periods): lasting 1 1' + passing R, for one term."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Columns, Floats, Ints
+from ..distributions.mixtures import Mixture
 from ..distributions.skewed import bend
 from ..latent.likelihood import Normal
 from ..runner import Runner
@@ -21,7 +22,7 @@ from .regression import Evidence, Regression
 from .variances import VariancePosterior, smoothed
 
 _CHUNK = 2**19  # cells times draws
-_RANKS = ndtr(np.linspace(-5, 5, 81))
+_LEAST_RANK = 1e-6
 
 # From a point, some draws' numbers, their coefficients, and their (6, regions, periods, draws).
 _Take = Callable[[int, Ints, Floats, Floats], None]
@@ -82,7 +83,9 @@ class Sampler:
             for weight, mean, variance in zip(self.weights, means, variances, strict=True)
         )
         mixture = self.coefficients.of_all(rows)
-        return _at_ranks(np.asarray(ranks), np.array([mixture.quantile(p) for p in _RANKS]))
+        return np.column_stack(
+            [_at_ranks(own, mixture[j : j + 1]) for j, own in enumerate(np.transpose(ranks))]
+        )
 
     def _variances(self, points: Ints, rng: np.random.Generator) -> Columns:
         """They move together as in the subsample, and each has the summary's distribution."""
@@ -101,10 +104,12 @@ class Sampler:
             weight * ndtr((near - mean) / mixture.scale[0])
             for weight, mean in zip(self.weights, mixture.location, strict=True)
         )
-        table = np.array(
-            [[p.quantile(rank).item() for p in parameters.values()] for rank in _RANKS]
-        )
-        draws = dict(zip(parameters, _at_ranks(np.asarray(ranks), table).T, strict=True))
+        draws = {
+            name: parameter.bounded(_at_ranks(own_ranks, parameter.mixture))
+            for (name, parameter), own_ranks in zip(
+                parameters.items(), np.transpose(ranks), strict=True
+            )
+        }
         kappa = draws.get("kappa", np.zeros(len(points)))
         with np.errstate(divide="ignore"):
             return draws | {"kappa": kappa, "tau": draws["sigma2"] / kappa}
@@ -139,12 +144,16 @@ class Sampler:
         return tilted.mean + sd * bend(scores, tilted.third / sd**3)
 
 
-def _at_ranks(ranks: Floats, quantiles: Floats) -> Floats:
-    """(draws, quantities), from their quantiles at `_RANKS`."""
-    scores, grid = ndtri(np.clip(ranks, _RANKS[0], _RANKS[-1])), ndtri(_RANKS)
-    return np.column_stack(
-        [np.interp(z, grid, own) for z, own in zip(scores.T, quantiles.T, strict=True)]
+def _at_ranks(ranks: Floats, mixture: Mixture) -> Floats:
+    """The quantiles of one quantity, interpolated in the normal scores of its distribution."""
+    ends = [mixture.quantile(p).item() for p in (_LEAST_RANK, 1 - _LEAST_RANK)]
+    centre, unit = (
+        mixture.quantile(0.5).item(),
+        (mixture.quantile(0.8) - mixture.quantile(0.2)).item(),
     )
+    grid = centre + unit * np.sinh(np.linspace(*np.arcsinh((np.array(ends) - centre) / unit), 60))
+    scores = ndtri(np.clip([mixture.cdf(x).item() for x in grid], 1e-9, 1 - 1e-9))
+    return np.interp(ndtri(np.clip(ranks, _LEAST_RANK, 1 - _LEAST_RANK)), scores, grid)
 
 
 def _joint(fit: Regression, size: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

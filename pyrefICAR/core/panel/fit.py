@@ -18,19 +18,15 @@ from ..latent.leave_one_out import leave_one_out_table, predict_left_out, weight
 from ..latent.likelihood import Normal
 from ..runner import SERIAL, Runner, single_threaded_blas
 from . import cells as in_cells
+from .accuracy import made_accurate
 from .coefficients import Coefficients, sweep_at_mode
 from .draws import Sampler
 from .model import PanelModel
-from .points import effective_size
-from .posterior import FAILURE, Keep, Posterior
+from .posterior import Posterior
 from .regression import CellPosterior
+from .solver import Keep
 from .variances import VariancePosterior
 
-_STANDARD_ERRORS = 3  # in an error
-_OF_SITES = 0.01  # the error of expectation propagation itself
-_OF_COEFFICIENTS, _OF_CELLS = 0.07, 0.12  # the errors, in sds, that end the sampling
-_WORST = 0.3  # if no more points can be had
-_ENOUGH, _FIRST_SUBSAMPLE = 40, 16  # effective points
 _LEAST_UNEXPLAINED = 1e-7  # of a row that the others can predict
 
 
@@ -40,8 +36,8 @@ class PanelFit:
     @single_threaded_blas()
     def __init__(self, model: PanelModel, spatial: bool, runner: Runner) -> None:
         self._model, self._spatial = model, spatial
-        posterior = Posterior.of(model, spatial, in_cells.usual, runner)
-        self._posterior, self.error = _accurate(posterior, runner)
+        posterior = replace(Posterior.of(model, spatial, runner), keep=in_cells.usual)
+        self._posterior, self.error = made_accurate(posterior, runner)
         self._weights = self._posterior.subsample_weights()
         self._coefficients = Coefficients(self._posterior)
 
@@ -164,7 +160,7 @@ class PanelFit:
         """Of the sites from their shared part, each over its sd."""
         if not self._spatial:
             return {"without spatial effect": self._at_mode[1]}
-        plain = sweep_at_mode(Posterior.of(self._model, False, None, runner)).gaussian
+        plain = sweep_at_mode(Posterior.of(self._model, False, runner)).gaussian
         return {
             "without spatial effect": in_cells.residuals(plain),
             "with spatial effect": self._at_mode[1],
@@ -226,7 +222,7 @@ class PanelFit:
     @property
     def _log_evidence(self) -> float:
         posterior = self._posterior
-        return float(log_sums((posterior.log_weights + posterior.evidence.log_likelihood)[None])[0])
+        return float(log_sums((posterior.weights.log + posterior.evidence.log_likelihood)[None])[0])
 
     @cached_property
     @single_threaded_blas()
@@ -251,96 +247,3 @@ def _tails(level: float) -> tuple[float, float]:
 def _summary(mixture: SkewMixture, level: float) -> Columns:
     lower, upper = (mixture.quantile(p) for p in _tails(level))
     return {"mean": mixture.mean(), "sd": mixture.sd(), "lower": lower, "upper": upper}
-
-
-def _influence(weights: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """For (points, quantities): how each point moves their means and their sds, in sds, as
-    (points, twice the quantities); and those sds.
-    """
-    gap = mean - weights @ mean
-    squares = gap**2 + variance
-    total = np.maximum(weights @ squares, 1e-300)
-    return np.hstack([gap / np.sqrt(total), (squares / total - 1) / 2]), np.sqrt(total)
-
-
-def _coefficients_errors(posterior: Posterior) -> tuple[float, float]:
-    """The largest from the points, and from the sites, over the slopes and the levels."""
-    model, weights, chosen = posterior.model, posterior.weights, posterior.subsample
-    rows = np.vstack([np.eye(model.width, model.n_coefficients), model.level_rows()])
-    (mean, variance), (other_mean, other_variance) = (
-        (evidence.mean @ rows.T, ((rows @ evidence.root) ** 2).sum(axis=2))
-        for evidence in (posterior.evidence, posterior.left_out)
-    )
-    influence, sds = _influence(weights, mean, variance)
-    heavier = posterior.left_out.log_likelihood - posterior.evidence.log_likelihood[chosen]
-    moved = np.hstack(
-        [(other_mean - mean[chosen]) / sds, (other_variance - variance[chosen]) / sds**2 / 2]
-    )
-    of_sites = posterior.sites_error(
-        weights[chosen] * (moved + heavier[:, None] * influence[chosen]).T
-    )
-    if model.tail(model.width) <= 4:  # then the sds have no standard error
-        influence, of_sites = influence[:, : len(rows)], of_sites[: len(rows)]
-    return float(np.sqrt(weights**2 @ influence**2).max()), float(of_sites.max())
-
-
-def _cells_errors(posterior: Posterior) -> tuple[float, float]:
-    """The largest from the points, and from the subsample, over the cells and their changes."""
-    chosen, weights = posterior.subsample, posterior.subsample_weights()
-    chances, scores = (
-        posterior.own_chances[chosen],
-        posterior.points.scores(posterior.weights)[chosen],
-    )
-    # Calibration takes out what is linear in the scores, so only the rest of an influence counts.
-    scores = scores - weights @ scores
-    gain = np.linalg.solve(
-        (scores.T * weights) @ scores + np.eye(scores.shape[1]) / len(chosen), scores.T * weights
-    )
-    leverage = np.minimum((scores * gain.T).sum(axis=1) + weights, 0.9)
-    worst = np.zeros(2)
-    for name in in_cells.CHECKED:
-        if f"{name}_mean" in posterior.own[int(chosen[0])]:
-            mean, variance = (
-                posterior.kept(f"{name}_{part}").reshape(len(chosen), -1)
-                for part in ("mean", "variance")
-            )
-            influence = _influence(weights, mean, variance)[0]
-            rest = influence - scores @ (gain @ influence)
-            of_points = (weights * posterior.weights[chosen]) @ influence**2
-            of_subsample = (weights**2 * (1 - chances) / (1 - leverage)) @ rest**2
-            worst = np.maximum(worst, [of_points.max(), of_subsample.max()])
-    return float(worst[0] ** 0.5), float(worst[1] ** 0.5)
-
-
-def _accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, float]:
-    """With more points or a larger subsample, until the errors are small; and the largest."""
-    posterior, size = posterior.with_effective_size(_ENOUGH, runner), float(_FIRST_SUBSAMPLE)
-    limits = np.array([[_OF_COEFFICIENTS], [_OF_CELLS]])
-    while True:
-        # Points are cheaper than the subsample, so take those that the coefficients need first.
-        while posterior.can_grow and (
-            _STANDARD_ERRORS * _coefficients_errors(posterior)[0] > 0.9 * _OF_COEFFICIENTS
-            or effective_size(posterior.weights) < _ENOUGH
-        ):
-            posterior = posterior.with_more_points(posterior.weights, runner)
-        posterior = posterior.with_subsample(posterior.weights, size, runner)
-        errors = _STANDARD_ERRORS * np.array(
-            [_coefficients_errors(posterior), _cells_errors(posterior)]
-        )
-        squares = (errors / limits) ** 2
-        of_points, of_subsample = squares[squares.sum(axis=1).argmax()]
-        few = effective_size(posterior.weights) < _ENOUGH / 2
-        if len(posterior.own) < _FIRST_SUBSAMPLE / 2:
-            size *= 1.5
-        elif of_points + of_subsample <= 1 and not few:
-            break
-        elif (few or of_points > 0.5) and posterior.can_grow:
-            posterior = posterior.with_more_points(posterior.weights, runner)
-        elif of_subsample > 0.2:
-            size *= 1.5
-        else:
-            break
-    error = float(np.linalg.norm(errors, axis=1).max()) + _OF_SITES
-    if few or not error < _WORST:
-        raise FAILURE
-    return posterior, error

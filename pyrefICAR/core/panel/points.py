@@ -6,6 +6,7 @@ the mixture of all the rounds (Cornuet, Marin, Mira and Robert 2012).
 """
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import lgamma, log, pi
 
 import numpy as np
@@ -18,7 +19,8 @@ from .prior import Prior
 _FREEDOM = 6
 _PRIOR_SCALE = 2.0  # of a logit that the data say nothing about
 _MOST_SLICES = 4
-_FARTHEST_SCORE = 3.0
+_FARTHEST_SCORE, _FARTHEST_LOG_V = 3.0, 40.0
+_LEAST_SHARE = 1e-5  # of a point that may be in a subsample
 
 
 def effective_size(weights: Floats) -> Floats:
@@ -34,17 +36,16 @@ class Student:
     centre: Floats
     scale: Floats  # a matrix
 
+    @cached_property
+    def root(self) -> Floats:
+        return np.linalg.cholesky(self.scale).astype(float)
+
     def log_density(self, points: Floats) -> Floats:
-        size, root = len(self.centre), np.linalg.cholesky(self.scale)
-        squares = (np.linalg.solve(root, (points - self.centre).T) ** 2).sum(axis=0)
+        size, scores = len(self.centre), np.linalg.inv(self.root) @ (points - self.centre).T
         half = (_FREEDOM + size) / 2
         constant = lgamma(half) - lgamma(_FREEDOM / 2) - size / 2 * log(_FREEDOM * pi)
-        return constant - np.log(root.diagonal()).sum() - half * np.log1p(squares / _FREEDOM)
-
-    def at(self, uniform: Floats) -> Floats:
-        """From (points, size + 1) uniform numbers."""
-        stretch = np.sqrt(_FREEDOM / 2 / gammaincinv(_FREEDOM / 2, uniform[:, :1]))
-        return self.centre + stretch * ndtri(uniform[:, 1:]) @ np.linalg.cholesky(self.scale).T
+        squares = np.einsum("ij,ij->j", scores, scores) / _FREEDOM
+        return constant - np.log(self.root.diagonal()).sum() - half * np.log1p(squares)
 
 
 def with_funnels(
@@ -73,13 +74,16 @@ class Points:
     coordinates: Floats  # (points, coordinates)
     ranks: Floats  # (points,): uniform numbers, which say how soon a point joins a subsample
     rounds: tuple[tuple[int, list[Student]], ...]  # each one's size and mixture
-    whole: Student  # one distribution near the posterior
 
     @classmethod
-    def around(cls, prior: Prior, centre: Floats, covariance: Floats, size: int) -> "Points":
-        whole = Student(1.0, centre, covariance)
-        none = cls(prior, np.zeros((0, prior.size)), np.zeros(0), (), whole)
-        return none._with_round(size, with_funnels(prior, [whole], whole, 0.4), whole)
+    def of(cls, prior: Prior, mixture: list[Student], size: int, seed: int) -> "Points":
+        """One round. `size` is a power of 2."""
+        uniform, new = _sobol(prior.size, size, seed), np.empty((size, prior.size))
+        which = np.searchsorted(np.cumsum([part.share for part in mixture])[:-1], uniform[:, 0])
+        for j, part in enumerate(mixture):
+            new[which == j] = part.centre + uniform[which == j, 2:] @ part.root.T
+        kept = prior.allows(new) & (np.abs(new[:, 0] - mixture[0].centre[0]) < _FARTHEST_LOG_V)
+        return cls(prior, new[kept], uniform[kept, 1], ((size, mixture),))
 
     def __len__(self) -> int:
         return len(self.ranks)
@@ -89,38 +93,44 @@ class Points:
         """With those that fell outside the prior's range, whose weight is 0."""
         return sum(size for size, _ in self.rounds)
 
-    def log_weights(self) -> Floats:
-        """(points,): the sum of these weights times a likelihood estimates its integral."""
+    def extended(self, mixture: list[Student], size: int) -> "Points":
+        """With one more round."""
+        new = Points.of(self.prior, mixture, size, len(self.rounds))
+        coordinates = np.vstack([self.coordinates, new.coordinates])
+        ranks = np.append(self.ranks, new.ranks)
+        return Points(self.prior, coordinates, ranks, self.rounds + new.rounds)
+
+    def log_weights(self, coordinates: Floats | None = None) -> Floats:
+        """The prior over the rounds' density, at the points or at other coordinates.
+
+        The sum of these weights times a likelihood estimates its integral.
+        """
+        at = self.coordinates if coordinates is None else coordinates
         parts = [
-            log(size * part.share) + part.log_density(self.coordinates)
+            log(size * part.share) + part.log_density(at)
             for size, mixture in self.rounds
             for part in mixture
         ]
-        return self.prior.log_density(self.coordinates) - log_sums(np.transpose(parts))
+        return self.prior.log_density(at) - log_sums(np.transpose(parts))
 
-    def extended(self, weights: Floats, size: int) -> "Points":
-        """With `size` more points, drawn near the posterior that these weights describe."""
+    def fitted(self, weights: Floats) -> list[Student]:
+        """A mixture near the distribution that these weights describe."""
         dimension = self.prior.size
         # A few heavy points say little of the shape, so their weights are evened out.
-        while effective_size(weights) < min(2 * dimension + 2, np.count_nonzero(weights) / 4):
+        while effective_size(weights) < min(4 * dimension, np.count_nonzero(weights) / 4):
             weights = weights**0.8 / (weights**0.8).sum()
-        whole = self._fitted(weights, self.whole)
+        whole = self._student(weights, self.rounds[-1][1][0])
         # The posterior bends with f, or without periods with the groups' share: so slice it there.
-        key = self.coordinates[:, 2 if self.prior.has_periods else min(1, dimension - 1)]
+        order = np.argsort(self.coordinates[:, min(1 + self.prior.has_periods, dimension - 1)])
         slices = int(np.clip(effective_size(weights) / (3 * dimension), 1, _MOST_SLICES))
-        order = np.argsort(key)
         which = np.empty(len(self), int)
-        which[order] = np.minimum(
-            (np.cumsum(weights[order]) - weights[order] / 2) * slices, slices - 1
+        which[order] = np.clip(
+            slices * (np.cumsum(weights[order]) - weights[order] / 2), 0, slices - 1
         )
-        fitted = [
-            self._fitted(weights * (which == j), whole) for j in np.unique(which[weights > 0])
+        parts = [
+            self._student(weights * (which == j), whole) for j in np.unique(which[weights > 0])
         ]
-        return self._with_round(size, with_funnels(self.prior, fitted, whole, 0.2), whole)
-
-    def scores(self, weights: Floats) -> Floats:
-        """The coordinates in posterior sds, as predictors of what varies smoothly with them."""
-        return standard_scores(self.coordinates, weights)
+        return with_funnels(self.prior, parts, whole, 0.15)
 
     def chances(self, weights: Floats, size: float) -> Floats:
         """Each point's chance to be in a subsample of about this size, which leans to the tails.
@@ -128,18 +138,15 @@ class Points:
         It is in if its rank is below its chance. So a larger subsample holds a smaller one.
         """
         roots = np.sqrt(weights)
-        return np.minimum(size * (0.8 * weights + 0.2 * roots / roots.sum()), 1)
+        shares = 0.8 * weights + 0.2 * roots / roots.sum()
+        possible = shares > _LEAST_SHARE
+        wanted = min(int(size), int(possible.sum()))
+        # Just large enough to hold so many points, and at least as large as it is meant to be.
+        least = np.sort(self.ranks[possible] / shares[possible])[wanted - 1] * (1 + 1e-6)
+        return np.minimum(max(least, 0.75 * size) * shares, 1) * possible
 
-    def subsample(self, weights: Floats, size: float, scores: Floats) -> tuple[Ints, Floats]:
-        """Some of the points, with weights that give the `scores` their means over all of them."""
-        chances = self.chances(weights, size)
-        chosen = np.flatnonzero(self.ranks < chances)
-        return chosen, calibrated(
-            weights[chosen], chances[chosen], scores[chosen] - weights @ scores
-        )
-
-    def _fitted(self, weights: Floats, earlier: Student) -> Student:
-        """To the weighted points, and to `earlier` as if it were a few more."""
+    def _student(self, weights: Floats, earlier: Student) -> Student:
+        """Fitted to the weighted points, and to `earlier` as if it were a few more."""
         share = weights.sum()
         weights = weights / share
         trust = 1 / (1 + self.prior.size / effective_size(weights))
@@ -148,22 +155,15 @@ class Points:
         scale = 0.9 * trust * (gaps.T * weights) @ gaps + (1 - trust) * earlier.scale
         return Student(float(share), centre, scale)
 
-    def _with_round(self, size: int, mixture: list[Student], whole: Student) -> "Points":
-        from scipy.stats import qmc  # slow to import
 
-        uniform = qmc.Sobol(self.prior.size + 3, seed=len(self.rounds)).random(size) + 2.0**-31
-        cuts = np.cumsum([part.share for part in mixture])[:-1]
-        which, new = np.searchsorted(cuts, uniform[:, 0]), np.empty((size, self.prior.size))
-        for j, part in enumerate(mixture):
-            new[which == j] = part.at(uniform[which == j, 2:])
-        kept = self.prior.allows(new) & (np.abs(new[:, 0] - whole.centre[0]) < 40)
-        return Points(
-            self.prior,
-            np.vstack([self.coordinates, new[kept]]),
-            np.append(self.ranks, uniform[kept, 1]),
-            (*self.rounds, (size, mixture)),
-            whole,
-        )
+@lru_cache(64)
+def _sobol(dimension: int, size: int, seed: int) -> Floats:
+    """Columns: two uniform numbers, and a point of the standard Student distribution."""
+    from scipy.stats import qmc  # slow to import
+
+    uniform = qmc.Sobol(dimension + 3, seed=seed).random(size) + 2.0**-31
+    stretch = np.sqrt(_FREEDOM / 2 / gammaincinv(_FREEDOM / 2, uniform[:, 2:3]))
+    return np.hstack([uniform[:, :2], stretch * ndtri(uniform[:, 3:])])
 
 
 def standard_scores(values: Floats, weights: Floats) -> Floats:
@@ -173,13 +173,18 @@ def standard_scores(values: Floats, weights: Floats) -> Floats:
     return np.clip(gaps / sds, -_FARTHEST_SCORE, _FARTHEST_SCORE)
 
 
-def calibrated(weights: Floats, chances: Floats, gaps: Floats) -> Floats:
-    """Raking (Deville and Sarndal 1992): weight over chance, tilted until `gaps` average about 0.
+def calibrated(weights: Floats, chances: Floats, scores: Floats, chosen: Ints) -> Floats:
+    """Weights for the chosen points that give the scores their means over all the points.
 
-    The ridge keeps a small subsample's weights from chasing many scores.
+    This is raking (Deville and Sarndal 1992), from weight over chance. The ridge keeps a small
+    subsample's weights from chasing many scores.
     """
-    start, tilt = np.log(weights / chances), np.zeros(gaps.shape[1])
-    ridge = 1 / len(weights)
+    start, gaps = (
+        np.log(weights[chosen] / chances[chosen] + 1e-300),
+        scores[chosen] - weights @ scores,
+    )
+    tilt = np.zeros(gaps.shape[1])
+    ridge = 1 / len(chosen)
     for _ in range(50):
         found = softmax(start + gaps @ tilt)
         mean = found @ gaps

@@ -5,100 +5,41 @@ subsample then gets sites of its own, and a regression carries what that changes
 points. See "Sites at the points" in docs/panels-method.md.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from math import ceil
-from typing import TypeVar
+from operator import attrgetter
 
 import numpy as np
 from scipy.special import softmax
 
 from ...errors import NumericalError
-from .. import memory
 from ..arrays import Columns, Floats, Ints
-from ..latent.expectation_propagation import Sweep, iterate_sites
 from ..latent.likelihood import Normal
-from ..runner import Runner, cores
+from ..runner import Runner
+from .emulator import Weights
 from .mode import Mode, find_mode
-from .model import PanelModel, Unknowns, bytes_a_point, seconds_a_point
-from .points import Points, calibrated, effective_size, standard_scores
-from .regression import CellPosterior, Evidence, Regression
+from .model import PanelModel
+from .points import Points, Student, calibrated, effective_size, with_funnels
+from .regression import Evidence
+from .solver import BROKEN, Keep, Solver, joined
 
-Found = TypeVar("Found")
-Keep = Callable[[CellPosterior], Columns]  # arrays whose first axis runs over a batch of points
+Aim = Callable[[Evidence], Floats]  # a log-likelihood at each point
 
-FAILURE = NumericalError(
-    "The integral over the variances did not become accurate, though more points were taken, so "
-    "there is no result. The usual cause is too little data for the model: use fewer covariates, "
-    "pool the periods, or leave out the groups."
-)
-_FIRST_POINTS, _MOST_POINTS = 32, 16384
+STANDARD_ERRORS = 3  # in a numerical error
+OF_SITES = 0.01  # the error of expectation propagation itself
+_ROUND, _MOST_POINTS = 32, 8192
 _MOST_SECONDS = 600.0  # of factorisations, past the first thousand points
-_MISMATCH = 0.005  # it is about twice the error of a log-likelihood
-_BATCH_BYTES, _LARGEST_BATCH = 6e7, 32
+_MOST_BROKEN = 0.1  # of the points
+_MOST_UNSEEN = 0.02
 
 
-@dataclass(frozen=True)
-class Solver:
-    """The work at some points. It can be pickled, for an executor."""
-
-    model: PanelModel
-    unknowns: Unknowns | None
-    points: Points
-
-    def regression(self, chosen: Ints, sites: Normal, keep: bool = True) -> Regression:
-        variances = self.points.prior.variances(self.points.coordinates[chosen])
-        return Regression(self.model, self.unknowns, variances, sites, keep)
-
-    def with_shared_sites(self, sites: Normal, chosen: Ints) -> Evidence:
-        return self.regression(chosen, sites, keep=False).evidence()
-
-    def with_own_sites(self, start: Normal, keep: Keep | None, chosen: Ints) -> list[Columns]:
-        """For each point its `Evidence`, its sites, and what `keep` takes."""
-
-        def condition(active: Ints, sites: Normal) -> CellPosterior:
-            return CellPosterior(self.regression(chosen[active], sites))
-
-        likelihood, found = self.model.likelihood, {}
-        shape = len(chosen), len(start.mean)
-        sites = Normal(*(np.broadcast_to(part, shape) for part in (start.mean, start.variance)))
-        for active, sweep in iterate_sites(likelihood, condition, sites, _MISMATCH):
-            done = (
-                np.ones(len(active), bool) if likelihood.is_normal else sweep.mismatch() < _MISMATCH
-            )
-            if done.any():
-                arrays = _of_sweep(sweep) | (keep(sweep.gaussian) if keep else {})
-                for j in np.flatnonzero(done):
-                    found[active[j]] = {name: values[j] for name, values in arrays.items()}
-            sweep.gaussian.release()
-        return [found[j] for j in range(len(chosen))]
-
-    @property
-    def seconds(self) -> float:
-        return seconds_a_point(*self._sizes)
-
-    def run(
-        self, task: Callable[[Ints], Found], chosen: Ints, runner: Runner, label: str
-    ) -> list[Found]:
-        """The task on batches of these points. The batches do not depend on the workers."""
-        needs = bytes_a_point(*self._sizes)
-        size = int(np.clip(_BATCH_BYTES / needs, 1, min(_LARGEST_BATCH, ceil(len(chosen) / 2))))
-        batches = np.array_split(chosen, ceil(len(chosen) / size))
-        threads = cores() if needs < 1e8 else int(np.clip(memory.available() / needs, 1, cores()))
-        return list(runner.map(task, batches, label, threads))
-
-    @property
-    def _sizes(self) -> tuple[int, int, int, Unknowns | None]:
-        effects = self.model.effects
-        return effects.n_regions, effects.n_periods, self.model.width, self.unknowns
-
-
-def _of_sweep(sweep: Sweep[CellPosterior]) -> Columns:
-    if sweep.likelihood.is_normal:
-        return {}
-    evidence = sweep.gaussian.regression.evidence(sweep.correction())
-    return vars(evidence) | {"site_mean": sweep.sites.mean, "site_variance": sweep.sites.variance}
+def failure() -> NumericalError:
+    return NumericalError(
+        "The integral over the variances did not become accurate, though more points were taken, "
+        "so there is no result. The usual cause is too little data for the model: use fewer "
+        "covariates, pool the periods, or leave out the groups."
+    )
 
 
 @dataclass(frozen=True)
@@ -107,75 +48,97 @@ class Posterior:
 
     solver: Solver
     mode: Mode
+    points: Points
     shared: Evidence  # at every point, with the mode's sites
-    keep: Keep | None
-    size: float = 0.0  # of the subsample
+    keep: Keep | None = None  # what to take from the subsample's cells
+    aim: Aim = field(default=attrgetter("log_likelihood"))  # whose posterior the points follow
     own: Mapping[int, Columns] = field(default_factory=dict)  # by point, with its own sites
-    own_chances: Floats = field(default_factory=lambda: np.zeros(0))  # the points' when chosen
+    chances: Floats = field(default_factory=lambda: np.zeros(0))  # of being among those
+    scores: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # predict what they change
 
     @classmethod
-    def of(cls, model: PanelModel, spatial: bool, keep: Keep | None, runner: Runner) -> "Posterior":
-        """A first round of points."""
+    def of(cls, model: PanelModel, spatial: bool, runner: Runner) -> "Posterior":
+        """A first round of points, around the mode."""
         unknowns, prior = model.unknowns(spatial), model.prior(spatial)
         mode = find_mode(model, unknowns, prior, runner)
-        covariance = np.linalg.inv(mode.precision).astype(float)
-        points = Points.around(prior, mode.coordinates, covariance, _FIRST_POINTS)
-        solver = Solver(model, unknowns, points)
-        return cls(solver, mode, _joined(_weigh(solver, mode, 0, runner)), keep)
+        whole = Student(1.0, mode.coordinates, np.linalg.inv(mode.precision).astype(float))
+        mixture = with_funnels(prior, [whole], whole, 0.35)
+        points = Points.of(prior, mixture, _ROUND * (1 + (prior.size > 5)), 0)
+        solver = Solver(model, unknowns, prior, points.coordinates)
+        return cls(solver, mode, points, joined(_weigh(solver, mode, 0, runner)))
 
     @property
     def model(self) -> PanelModel:
         return self.solver.model
 
     @property
-    def points(self) -> Points:
-        return self.solver.points
-
-    @property
     def can_grow(self) -> bool:
-        drawn = self.points.drawn
-        return drawn < 1024 or (
-            drawn < _MOST_POINTS and drawn * self.solver.seconds < _MOST_SECONDS
-        )
+        drawn, seconds = self.points.drawn, self.solver.seconds
+        return drawn < 1024 or (drawn < _MOST_POINTS and drawn * seconds < _MOST_SECONDS)
 
-    def with_more_points(self, weights: Floats, runner: Runner) -> "Posterior":
-        """A quarter to a half as many again, near the posterior that these weights describe."""
-        size = max(_FIRST_POINTS, 2 ** int(np.log2(self.points.drawn / 2)))
-        solver = replace(self.solver, points=self.points.extended(weights, size))
-        shared = _joined([self.shared, *_weigh(solver, self.mode, len(self.points), runner)])
-        return replace(self, solver=solver, shared=shared)
+    def is_spread(self, wanted: float) -> bool:
+        """Whether there are so many effective points, and they reach all over the posterior."""
+        weights = self.weights
+        return bool(effective_size(weights.posterior) >= wanted and weights.unseen < _MOST_UNSEEN)
 
-    def with_effective_size(self, wanted: float, runner: Runner) -> "Posterior":
-        posterior = self
-        while effective_size(posterior.weights) < wanted and posterior.can_grow:
-            posterior = posterior.with_more_points(posterior.weights, runner)
-        return posterior
+    def with_more_points(self, runner: Runner, toward: Floats | None = None) -> "Posterior":
+        """A quarter to a half as many again. The subsample keeps its size.
 
-    def with_subsample(self, weights: Floats, size: float, runner: Runner) -> "Posterior":
-        """With own sites, and what `keep` takes, for a subsample of about this size."""
+        Half of them follow the log-likelihood `toward`, if it is given.
+        """
+        mixture = self.weights.mixture
+        if toward is not None:
+            mixture = mixture + Weights.of(self.model.effects, self.points, toward).mixture
+            mixture = [replace(part, share=part.share / 2) for part in mixture]
+        size = max(_ROUND, 2 ** int(np.log2(self.points.drawn / 2)))
+        points = self.points.extended(mixture, size)
+        solver = replace(self.solver, coordinates=points.coordinates)
+        shared = joined([self.shared, *_weigh(solver, self.mode, len(self.points), runner)])
+        if (shared.log_likelihood == BROKEN).mean() > _MOST_BROKEN:
+            raise failure()
+        grown = replace(self, solver=solver, points=points, shared=shared)
+        if not self.own:
+            return grown
+        # The new points need scores, and their chance to have sites of their own.
+        bare = replace(grown, own={}).weights
+        return grown._with_own(bare, len(self.own) / 2, runner)
+
+    def with_subsample(self, size: float, runner: Runner) -> "Posterior":
+        """With own sites, and what `keep` takes, at so many of the points or more."""
         if self.keep is None and self.model.likelihood.is_normal:
             return self
-        chances = self.points.chances(weights, size)
+        return self._with_own(self.weights, size, runner)
+
+    def _with_own(self, weights: Weights, size: float, runner: Runner) -> "Posterior":
+        chances = self.points.chances(weights.posterior, size)
         # A point that has its own sites keeps them, so its chance never falls.
-        earlier = len(self.own_chances)
-        chances[:earlier] = np.maximum(chances[:earlier], self.own_chances)
+        earlier = len(self.chances)
+        chances[:earlier] = np.maximum(chances[:earlier], self.chances)
         new = np.setdiff1d(np.flatnonzero(self.points.ranks < chances), list(self.own))
         own = dict(self.own)
         if len(new):
             task = partial(self.solver.with_own_sites, self.mode.sites, self.keep)
             batches = self.solver.run(task, new, runner, "Matching the data")
             own |= zip(new.tolist(), (one for batch in batches for one in batch), strict=True)
-        return replace(self, size=size, own=dict(sorted(own.items())), own_chances=chances)
+        changed = replace(
+            self, own=dict(sorted(own.items())), chances=chances, scores=weights.scores
+        )
+        if self.model.likelihood.is_normal:  # the sites change nothing, so nor do the weights
+            vars(changed)["weights"] = weights
+        return changed
 
     @property
     def subsample(self) -> Ints:
         return np.array(list(self.own), int)
 
+    @property
+    def can_subsample_more(self) -> bool:
+        return bool(self.own) and bool(((self.chances > 0) & (self.chances < 1)).any())
+
     def subsample_weights(self) -> Floats:
         """With these the subsample stands for the posterior."""
-        chosen, scores = self.subsample, self.points.scores(self.weights)
-        gaps = scores[chosen] - self.weights @ scores
-        return calibrated(np.maximum(self.weights[chosen], 1e-300), self.own_chances[chosen], gaps)
+        chosen, weights = self.subsample, self.weights
+        return calibrated(weights.posterior, self.chances, weights.scores, chosen)
 
     def kept(self, name: str) -> Floats:
         """An array of `keep`, as (the subsample's points, ...)."""
@@ -189,14 +152,8 @@ class Posterior:
         return Normal(*(np.array([self.own[j][name] for j in chosen.tolist()]) for name in names))
 
     @cached_property
-    def log_weights(self) -> Floats:
-        """Of the points, before any likelihood."""
-        return self.points.log_weights()
-
-    @cached_property
-    def weights(self) -> Floats:
-        """The posterior of the variances, with the coefficients integrated out."""
-        return softmax(self.log_weights + self.evidence.log_likelihood)
+    def weights(self) -> Weights:
+        return Weights.of(self.model.effects, self.points, self.aim(self.evidence))
 
     @property
     def evidence(self) -> Evidence:
@@ -214,7 +171,7 @@ class Posterior:
         `influence` is (..., subsample): what each point's term would change by if it were
         `left_out`. This is Horvitz and Thompson's variance, for independent inclusions.
         """
-        chances = self.own_chances[self.subsample]
+        chances = self.chances[self.subsample]
         return np.sqrt(influence**2 @ ((1 - chances) / chances**2))
 
     @cached_property
@@ -241,13 +198,12 @@ class Posterior:
                 evidence.log_likelihood + by[:, 0], evidence.mean + moves[..., 0], moves[..., 1:]
             )
 
-        weights = softmax(self.log_weights + shared.log_likelihood)
-        predictors = np.column_stack([self.points.coordinates, shared.log_likelihood])
-        scores = np.column_stack([np.ones(len(weights)), standard_scores(predictors, weights)])
-        trust = weights[chosen] / self.own_chances[chosen]
+        weights = softmax(self.points.log_weights() + self.aim(shared))
+        scores = np.column_stack([np.ones(len(weights)), self.scores])
+        trust = weights[chosen] / self.chances[chosen]
         trust *= effective_size(trust / trust.sum()) / trust.sum()
         rows = scores[chosen]
-        ridge = np.diag(np.append(0, np.ones(predictors.shape[1])))
+        ridge = np.diag(np.append(0, np.ones(self.scores.shape[1])))
         gain = np.linalg.solve((rows.T * trust) @ rows + ridge, rows.T * trust)
         predicted = scores @ (gain @ changes)
         leverage = np.minimum((rows * gain.T).sum(axis=1, keepdims=True), 0.99)
@@ -258,10 +214,6 @@ class Posterior:
 
 def _weigh(solver: Solver, mode: Mode, first: int, runner: Runner) -> list[Evidence]:
     task = partial(solver.with_shared_sites, mode.sites)
-    return solver.run(task, np.arange(first, len(solver.points)), runner, "Weighing the variances")
-
-
-def _joined(parts: Sequence[Evidence]) -> Evidence:
-    return Evidence(
-        *(np.concatenate([vars(part)[name] for part in parts]) for name in vars(parts[0]))
+    return solver.run(
+        task, np.arange(first, len(solver.coordinates)), runner, "Weighing the variances"
     )

@@ -36,6 +36,7 @@ class TauPrior:
         any_column = network.centre(network.laplacian.diagonal()[:, None] + np.eye(network.size, 1))
         spectrum = make_solver(network, "auto").spectrum(any_column, SERIAL)
         self._axis = spectrum.axis
+        self.bounds = 1 / spectrum.axis.high, 1 / spectrum.axis.low  # on C's eigenvalues
         self._grid = np.linspace(0, spectrum.axis.length, _STEPS + 1)
         coarse = self._grid[:: _STEPS // 200]
         density = np.interp(self._grid, coarse, np.sqrt(spectrum.slopes(coarse)[1]))

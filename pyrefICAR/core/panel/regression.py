@@ -18,6 +18,7 @@ from .covariance import GROUPS, JITTER, SPATIAL, Variances
 from .model import PanelModel, Unknowns
 
 _LEAST_UNEXPLAINED = 1e-12  # of a cell that alone sets a coefficient
+_NUMBERS_AT_ONCE = 2**15
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,7 @@ class Regression:
         pairs = seen[:, :, None] & seen[:, None, :]
         blocks = self.within * pairs
         _diagonal(blocks)[...] += np.where(seen, self.noise, 1.0)
-        log_determinant = 2 * np.log(_diagonal(_root(blocks))).sum(axis=(1, 2))
-        self.weights = np.linalg.inv(blocks)
+        self.weights, log_determinant = _inverses(blocks)
         self.weights *= pairs
 
         field, p = effects.spatial, model.n_coefficients
@@ -333,6 +333,29 @@ class CellPosterior:
         """How that term's unknowns move with standard normal draws of the coefficients."""
         fit = self.regression
         return -_times(fit.solution[term][..., : fit.root.shape[1]], fit.root[:, None])
+
+
+def _inverses(blocks: Floats) -> tuple[Floats, Floats]:
+    """Of (batch, regions, T, T) positive definite blocks; and the sum of their log determinants.
+
+    The sweep operator treats many blocks at once, and keeps each exactly symmetric.
+    """
+    size = blocks.shape[2]
+    flat, pivots = blocks.reshape(-1, size, size), np.empty((size, blocks[..., 0, 0].size))
+    step = max(_NUMBERS_AT_ONCE // size**2, 64)
+    for start in range(0, len(flat), step):
+        part = np.ascontiguousarray(flat[start : start + step].transpose(1, 2, 0))
+        for j, pivot in enumerate(pivots[:, start : start + step]):
+            pivot[:] = part[j, j]
+            if not pivot.min() > 0:
+                raise np.linalg.LinAlgError("A region's covariance is not positive definite.")
+            ratios, halves = part[j] / pivot, part[j] / np.sqrt(pivot)
+            part -= halves[:, None] * halves
+            part[j], part[:, j], part[j, j] = ratios, ratios, -1 / pivot
+        np.negative(part.transpose(2, 0, 1), out=flat[start : start + step])
+    return flat.reshape(blocks.shape), np.log(pivots).reshape(size, len(blocks), -1).sum(
+        axis=(0, 2)
+    )
 
 
 def _root(matrices: Floats) -> Floats:

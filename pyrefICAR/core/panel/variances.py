@@ -1,9 +1,12 @@
-"""The posterior of each variance and of rho, from the weighted points.
+"""The posterior of each variance and of rho.
 
-Their limits need more points than the other answers do, so more are taken when they are asked for.
+Their limits need far more points than the other answers do. So they come from the emulator's cloud,
+once there are enough points for the emulator to predict each from the others; or else, if that
+cannot be had, from many more points.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
@@ -14,13 +17,13 @@ from ..runner import SERIAL
 from .points import effective_size
 from .posterior import Posterior
 
-_SECONDS = 0.6  # of factorisations for each effective point's share, within these numbers of them:
-_FEWEST, _MOST = 100, 1000
+_CLOSE = 0.2  # the sd of the emulator's errors in the log density
+_ENOUGH = 400  # effective points, if they are to serve without it
 
 
-def smoothed(weights: Floats, values: Floats) -> SkewMixture:
+def smoothed(weights: Floats, values: Floats, wider: float = 1.0) -> SkewMixture:
     """A kernel estimate from (points, quantities) that keeps their means and variances."""
-    width = 0.7 * float(effective_size(weights)) ** -0.3
+    width = min(0.7 * wider * float(effective_size(weights)) ** -0.3, 0.9)
     mean = weights @ values
     variance = np.broadcast_to(width**2 * (weights @ (values - mean) ** 2), values.shape)
     return SkewMixture.of(weights, mean + np.sqrt(1 - width**2) * (values - mean), variance, 0.0)
@@ -44,8 +47,14 @@ class Parameter:
         return self.mean() * np.sqrt(self.weights @ (self.values / self.mean() - 1) ** 2)
 
     def quantile(self, probability: float) -> Floats:
-        value = smoothed(self.weights, self.unbounded(self.values)).quantile(probability)
-        return expit(value) if self.is_share else np.exp(value)
+        return self.bounded(self.mixture.quantile(probability))
+
+    @cached_property
+    def mixture(self) -> SkewMixture:
+        return smoothed(self.weights, self.unbounded(self.values))
+
+    def bounded(self, values: Floats) -> Floats:
+        return expit(values) if self.is_share else np.exp(values)
 
     def unbounded(self, values: Floats) -> Floats:
         return logit(values) if self.is_share else np.log(values)
@@ -58,15 +67,24 @@ class VariancePosterior:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "VariancePosterior":
-        wanted = float(np.clip(_SECONDS / posterior.solver.seconds, _FEWEST, _MOST))
-        posterior = posterior.with_effective_size(wanted, SERIAL)
-        prior, model = posterior.points.prior, posterior.model
-        values = prior.variances(posterior.points.coordinates).by_name()
+        while (
+            posterior.weights.misfit > _CLOSE
+            and not posterior.is_spread(_ENOUGH)
+            and posterior.can_grow
+        ):
+            posterior = posterior.with_more_points(SERIAL)
+        found, prior, model = posterior.weights, posterior.points.prior, posterior.model
+        points, weights = found.cloud, found.cloud_posterior
+        if found.misfit > _CLOSE:
+            points, weights = posterior.points, found.posterior
+        used = weights > 1e-9
+        weights = weights[used] / weights[used].sum()
+        values = prior.variances(points.coordinates[used]).by_name()
         # A variance's density falls as v^(-1 - freedom/2).
         moments = model.tail(model.width) / 2
         parameters = {
             name: Parameter(
-                posterior.weights,
+                weights,
                 values[name][:, None],
                 name == "rho",
                 np.inf if name == "rho" else moments,
@@ -79,7 +97,7 @@ class VariancePosterior:
         """Values of the passing tau, and there the prior and posterior densities of its log."""
         prior, parameters = self.posterior.model.tau, self.distributions
         logs = np.log(parameters["sigma2"].values / parameters["kappa"].values)
-        mixture = smoothed(self.posterior.weights, logs)
+        mixture = smoothed(parameters["kappa"].weights, logs, 2.5)
         ends = np.log(prior.at_logit(np.array([-5.0, 5.0])))
         low, high = mixture.quantile(0.001).item(), mixture.quantile(0.999).item()
         grid = np.linspace(min(ends[0], low), max(ends[1], high), 400)

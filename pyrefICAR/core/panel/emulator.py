@@ -1,0 +1,185 @@
+"""A cheap stand-in for the log-likelihood. See "The variances" in docs/panels-method.md.
+
+The data see the variances through the total variance of a few kinds of contrast: smooth or rough in
+space, slow or quick in time, between groups or within them. In the logs of those the log-likelihood
+is nearly quadratic, so a ridge regression on the points predicts it well. That serves twice: it
+says where to put more points, and it is a control variate. A poor emulator costs only more points.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from ..arrays import Floats
+from ..distributions.mixtures import log_sums
+from .covariance import Effects
+from .points import Points, Student, standard_scores
+from .prior import Prior
+
+_PENALTIES = 10.0 ** np.arange(-4, 2)
+_FURTHER = 2  # principal components in the quadratic, beyond the number of coordinates
+_ABOVE_THE_BEST = 2.0  # the most that a prediction may exceed every log-likelihood seen
+# Logs of how far a predicted weight may exceed the largest seen: as a control, and as a guide.
+_AS_CONTROL, _AS_GUIDE = 0.7, 3.5
+_CLOUD, _CLOUD_SEED = 4096, 1000
+
+
+def log_variances(effects: Effects, prior: Prior, coordinates: Floats) -> Floats:
+    """(points, contrasts), for a few cosines over the periods and a few eigenvalues of C."""
+    variances, periods = prior.variances(coordinates), effects.n_periods
+    frequencies = np.unique(np.minimum([0, 1, max(periods // 3, 2), periods - 1], periods - 1))
+    cosines = np.cos(np.pi * np.outer(np.arange(periods) + 0.5, frequencies) / periods)
+    cosines /= np.linalg.norm(cosines, axis=0)
+    lags, which = np.unique(effects.lags, return_inverse=True)
+    products = (cosines[:, None] * cosines).reshape(periods**2, -1)
+    by_lag = np.array([np.bincount(which.ravel(), column) for column in products.T])
+    terms = (variances.rho[:, None] ** lags @ by_lag.T)[:, :, None] * variances.passing[:, None]
+    terms[:, 0] += periods * variances.lasting
+    eigenvalues = [0.0] if prior.tau is None else list(np.geomspace(*prior.tau.bounds, 5))
+    loads = [[1, value, 0] for value in eigenvalues]
+    if effects.n_groups:
+        loads += [[1, value, len(effects.members) / effects.n_groups] for value in eigenvalues[-4:]]
+    totals = terms.reshape(-1, 3) @ np.transpose(loads) + periods * prior.typical
+    return np.log(totals).reshape(len(coordinates), -1)
+
+
+@dataclass(frozen=True)
+class Emulator:
+    effects: Effects
+    prior: Prior
+    centre: Floats  # of the log variances
+    loadings: Floats  # from those to principal components of variance 1
+    coefficients: Floats
+    highest: float
+    components: Floats  # (points, components), where it was fitted
+    left_out: Floats  # (points,): each one's prediction from the others
+
+    @classmethod
+    def of(cls, effects: Effects, points: Points, values: Floats, weights: Floats) -> "Emulator":
+        """`values` are the log-likelihoods at the points, and `weights` their rough posterior."""
+        typical = weights @ values
+        trust = (1 + np.maximum(typical - values, 0) / 4) ** -1.5  # the root of a point's weight
+        logs, shares = log_variances(effects, points.prior, points.coordinates), trust**2
+        shares /= shares.sum()
+        centre = shares @ logs
+        _, sds, axes = np.linalg.svd((logs - centre) * shares[:, None] ** 0.5, full_matrices=False)
+        loadings = (axes.T / np.maximum(sds, 1e-300))[:, sds > 1e-4 * sds[0]]
+        components = (logs - centre) @ loadings
+        design = _features(components, points.prior.size) * trust[:, None]
+        left, sizes, right = np.linalg.svd(design, full_matrices=False)
+        response = (values - typical) * trust
+        kept = sizes**2 / (sizes**2 + _PENALTIES[:, None])
+        misses = (response - kept * (response @ left) @ left.T) / (1 - kept @ (left**2).T)
+        best = np.minimum(misses**2, 1).sum(axis=1).argmin()
+        coefficients = (sizes / (sizes**2 + _PENALTIES[best]) * (response @ left)) @ right
+        coefficients[0] += typical / _features(components[:1], points.prior.size)[0, 0]
+        highest = float(values.max() + _ABOVE_THE_BEST)
+        left_out = np.minimum(values - misses[best] / trust, highest)
+        return cls(
+            effects, points.prior, centre, loadings, coefficients, highest, components, left_out
+        )
+
+    def at(self, coordinates: Floats) -> tuple[Floats, Floats]:
+        """The predicted log-likelihoods, and the principal components."""
+        logs = log_variances(self.effects, self.prior, coordinates)
+        components = (logs - self.centre) @ self.loadings
+        predicted = _features(components, self.prior.size) @ self.coefficients
+        return np.minimum(predicted, self.highest), components
+
+
+def _features(components: Floats, dimension: int) -> Floats:
+    """A constant, the components, and products of the first few. Large ones are penalised less."""
+    first, second = np.triu_indices(min(dimension + _FURTHER, components.shape[1]))
+    products = components[:, first] * components[:, second]
+    return np.column_stack([np.full(len(components), 100.0), 3 * components, products])
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The points' importance weights, corrected with the emulator as a control variate.
+
+    A cloud of many cheap points gives the emulated posterior's integral and the means of its
+    principal components. The weights are adjusted so that the points give the same: this is the
+    regression estimator of survey sampling.
+    """
+
+    log: Floats  # (points,): the sum of their exp times a likelihood estimates its integral
+    posterior: Floats  # (points,), with the likelihood; they sum to 1
+    scores: Floats  # (points, few): predictors of whatever varies smoothly with the variances
+    cloud: Points  # drawn near the emulated posterior
+    cloud_posterior: Floats
+    mixture: list[Student]  # fitted to that, for the next round
+    unseen: float  # the share of that which lies where the points are too sparse to check it
+    misfit: float  # the sd of the emulator's errors, over the posterior
+    _adjustment: Floats
+    _controls: Floats  # (points, controls), centred
+    _gain: Floats  # (controls, points): of a regression on them
+
+    @classmethod
+    def of(cls, effects: Effects, points: Points, values: Floats) -> "Weights":
+        """`values` are the log-likelihoods at the points."""
+        raw = points.log_weights()
+        total, dimension = (
+            log_sums((raw + values)[None])[0] - np.log(points.drawn),
+            points.prior.size,
+        )
+        emulator = Emulator.of(effects, points, values, softmax(raw + values))
+        heaviest = (raw + values).max()
+
+        # Far from every point the emulator is a guess, so the weight that it may give is limited.
+        mixture = points.rounds[-1][1]
+        sizes = [_CLOUD // 4] * (2 if len(points.rounds) == 1 else 1)
+        for seed, size in enumerate([*sizes, max(_CLOUD, 2 ** int(np.log2(8 * points.drawn)))]):
+            cloud = Points.of(points.prior, mixture, size, _CLOUD_SEED + seed)
+            predicted, components = emulator.at(cloud.coordinates)
+            as_point = points.log_weights(cloud.coordinates)
+            # How many of the points a point of the cloud stands for.
+            stands_for = np.exp(cloud.log_weights() - as_point) / points.drawn
+            guide = stands_for * np.exp(
+                np.minimum(as_point + predicted, heaviest + _AS_GUIDE) - total
+            )
+            mixture = cloud.fitted(guide / guide.sum())
+
+        def controls(log_weights: Floats, components: Floats) -> Floats:
+            linear = np.column_stack(
+                [np.ones(len(components)), np.clip(components[:, :dimension], -4, 4)]
+            )
+            return np.exp(np.minimum(log_weights, heaviest + _AS_CONTROL) - total)[:, None] * linear
+
+        known = stands_for @ controls(as_point + predicted, components)
+        found = controls(raw + emulator.left_out, emulator.components)
+        centred = found - found.mean(axis=0)
+        gain = np.linalg.solve(centred.T @ centred + np.eye(len(known)), centred.T)
+        adjustment = np.maximum(1 + (points.drawn * known - found.sum(axis=0)) @ gain, 0.05)
+        posterior = softmax(raw + np.log(adjustment) + values)
+        predictors = np.column_stack([emulator.components[:, :dimension], values])
+        misses = np.clip(values - emulator.left_out, -3, 3)
+        return cls(
+            raw + np.log(adjustment),
+            posterior,
+            standard_scores(predictors, posterior),
+            cloud,
+            guide / guide.sum(),
+            mixture,
+            float(1 - known[0] / guide.sum()),
+            float(np.sqrt(posterior @ (misses - posterior @ misses) ** 2)),
+            adjustment,
+            centred,
+            gain,
+        )
+
+    def standard_error(self, influence: Floats) -> Floats:
+        """Of sums over the points, from their terms (..., points), by the delta method.
+
+        It has what the controls leave, the cloud's own error, and what is `unseen`. The points are
+        taken as independent, though they are more even than that.
+        """
+        terms = influence / self._adjustment
+        terms = terms - terms.mean(axis=-1, keepdims=True)
+        leverage = (self._controls * self._gain.T).sum(axis=1) + 1 / len(self.log)
+        rest = terms - terms @ self._gain.T @ self._controls.T
+        plain = (terms**2).sum(axis=-1)
+        variance = rest**2 @ (1 / (1 - leverage)) + plain * len(self.log) / len(self.cloud)
+        spread = (influence**2 / np.maximum(self.posterior, 1e-3 / len(self.log))).sum(axis=-1)
+        return np.sqrt(variance + np.minimum(spread, plain * len(self.log) + 1) * self.unseen**2)

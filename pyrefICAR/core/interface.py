@@ -1,5 +1,6 @@
 """All that `Selection` and `Fit` ask of a kind of model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,6 +33,11 @@ class Deletions:
     reach: Floats
     # Counts only: P(a smaller count), P(this count) and P(zero), given the other regions.
     chances: tuple[Floats, Floats, Floats] | None = None
+    # From other columns Z, as (rows, columns), to the score Z'Qz and the information Z'QZ for their
+    # slopes. Q is the precision of the responses or sites z, with the coefficients projected out.
+    score: Callable[[Floats], tuple[Floats, Floats]] | None = None
+    # With periods: `residual` and `reach` for a shift of all a region's cells, by region.
+    by_region: tuple[Floats, Floats] | None = None
 
 
 class ModelSet(Protocol):

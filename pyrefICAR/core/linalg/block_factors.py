@@ -4,7 +4,8 @@ The matrix is fixed (x) I, plus a block on each unknown's diagonal, plus a block
 links. It is factorised front by front (Duff and Reid 1983). A few unknowns may be marked
 negative: their pivots are negative definite, which lets a sparse matrix carry a dense term u u'.
 
-Arrays over the unknowns are (batch, unknowns, T, columns).
+Arrays over the unknowns are (batch, unknowns, T, columns). If every block is a multiple of I, a
+plan with blocks of 1 serves for any T.
 """
 
 from collections.abc import Iterator
@@ -166,9 +167,9 @@ class BlockFactors:
             for front, root, edge in self._factors:
                 _forward(front, root, edge, x, None)
         for front, root, edge in reversed(self._factors):
-            own = _flat(x[:, front.own])
+            own = x[:, front.own].reshape(*root.shape[:2], -1)
             if len(front.rest):
-                own -= edge @ _flat(x.take(front.rest, axis=1))
+                own -= edge @ x.take(front.rest, axis=1).reshape(len(x), edge.shape[2], -1)
             own[:] = root.swapaxes(1, 2) @ _signed(front, own)
         return x.take(self._plan.slot, axis=1)
 
@@ -240,13 +241,42 @@ class BlockFactors:
             yield front, root, edge
 
 
+class SplitFactors:
+    """`BlockFactors` for diagonal blocks whose entries after the first are all equal.
+
+    The matrix then falls into two of single numbers, so `plan` has blocks of 1.
+    """
+
+    def __init__(
+        self, plan: BlockFronts, diagonal: Floats, linked: Floats, columns: Floats, keep: bool
+    ) -> None:
+        self._size = size = diagonal.shape[2]
+        self._parts = first, others = [
+            BlockFactors(plan, diagonal[..., j, j], linked[..., j, j], part, keep)
+            for j, part in zip((slice(1), slice(1, 2)), np.split(columns, [1], axis=2), strict=True)
+        ]
+        self.log_determinant: Floats = first.log_determinant + (size - 1) * others.log_determinant
+        self.quadratic: Floats = first.quadratic + others.quadratic
+
+    def solve(self, columns: Floats | None = None) -> Floats:
+        sides = [None, None] if columns is None else np.split(columns, [1], axis=2)
+        solved = [part.solve(side) for part, side in zip(self._parts, sides, strict=True)]
+        return np.concatenate(solved, axis=2)
+
+    def inverse_blocks(self) -> tuple[Floats, Floats]:
+        first = np.diag(np.eye(self._size)[0])
+        early, late = (part.inverse_blocks() for part in self._parts)
+        others = np.eye(self._size) - first
+        return early[0] * first + late[0] * others, early[1] * first + late[1] * others
+
+
 def _forward(front: _Front, root: Floats, edge: Floats, x: Floats, signed: Floats | None) -> None:
     """One front's step of forward substitution, in place. `signed` gets S times its result."""
-    own = _flat(x[:, front.own])
+    own = x[:, front.own].reshape(*root.shape[:2], -1)
     own[:] = root @ own
     with_signs = _signed(front, own)
     if signed is not None:
-        _flat(signed[:, front.own])[:] = with_signs
+        signed[:, front.own].reshape(own.shape)[:] = with_signs
     if len(front.rest):
         x[:, front.rest] -= (edge.swapaxes(1, 2) @ with_signs).reshape(len(x), -1, *x.shape[2:])
 

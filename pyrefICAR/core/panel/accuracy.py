@@ -11,6 +11,7 @@ _LIMITS = np.array([[0.08], [0.13]])  # the errors that end the sampling: coeffi
 _WORST = 0.3  # if no more points can be had
 _ENOUGH, _FEW = 24, 8  # effective points
 _FIRST_SUBSAMPLE = 14
+_EXACT = 1e-8  # of a typical value: an sd below this is that of a cell with no error
 
 
 def made_accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, float]:
@@ -49,7 +50,7 @@ def _influence(weights: Floats, mean: Floats, variance: Floats) -> tuple[Floats,
     """
     gap = mean - weights @ mean
     squares = gap**2 + variance
-    total = np.maximum(weights @ squares, 1e-300)
+    total = weights @ squares + _EXACT**2 * (mean**2).mean() + 1e-300
     return np.hstack([gap / np.sqrt(total), (squares / total - 1) / 2]), np.sqrt(total)
 
 

@@ -44,7 +44,7 @@ def usual(cells: CellPosterior) -> Columns:
 def changes(start: int, end: int, cells: CellPosterior) -> Columns:
     """The cumulants of each region's change, and of that less the change in the periods' levels.
 
-    The skew is what the region's own cells pass on.
+    The skew is what the region's own cells pass on, and the others by way of the levels.
     """
     fit, target = cells.regression, cells.fitted
     model, effects = fit.model, fit.model.effects
@@ -59,13 +59,15 @@ def changes(start: int, end: int, cells: CellPosterior) -> Columns:
         tilted = model.likelihood.tilt(cells.cavity)
         own = effects.on_cells(tilted.third / tilted.variance**3, 0.0)
     from_others = (own * with_levels**3).sum(axis=(1, 2))[:, None] - (own * with_levels**3).sum(2)
+    on_levels = (with_levels @ step) / of_levels  # the change's regression on that of the levels
     return {
         "change_mean": mean,
         "change_variance": np.maximum(with_cells @ step, 0),
-        "change_third": (own * with_cells**3).sum(axis=2),
+        "change_third": (own * with_cells**3).sum(axis=2) + on_levels**3 * from_others,
         "relative_mean": mean - (evidence.mean @ levels)[:, None],
         "relative_variance": np.maximum((with_cells - 2 * with_levels) @ step + of_levels, 0),
-        "relative_third": (own * (with_cells - with_levels) ** 3).sum(axis=2) - from_others,
+        "relative_third": (own * (with_cells - with_levels) ** 3).sum(axis=2)
+        + (on_levels - 1) ** 3 * from_others,
     }
 
 
@@ -96,13 +98,31 @@ def deletions(cells: CellPosterior, least_unexplained: float) -> Deletions:
     per_sd = np.where(model.likelihood.observed, cells.precision[0], np.nan) ** -0.5
     root = fit.root[0, :width]
     sds, slopes = np.linalg.norm(root, axis=1), model.rough[:width] + fit.mean[0, :width]
+    on_coefficients = fit.weights[0] @ cells.loadings[0]  # V^-1 X, times their root
+
+    def score(columns: Floats) -> tuple[Floats, Floats]:
+        table = np.moveaxis(effects.on_cells(columns.T, 0.0), 0, 2)
+        cross = columns.T @ effects.on_rows(on_coefficients[None])[0]
+        information = columns.T @ effects.on_rows(fit.whitened(table[None]))[0] - cross @ cross.T
+        return effects.on_rows(cells.residuals)[0] @ columns, information
+
+    sums = fit.weights[0].sum(axis=2)
+    whole = sums.sum(axis=1)
+    left = whole - np.einsum("is,ist,it->i", sums, cells.shared[0], sums)  # 1'Q1 in each region
+    of_region = np.where(left > least_unexplained * whole, left, np.nan) ** -0.5
+    by_region = (
+        cells.residuals[0].sum(axis=1) * of_region,
+        on_coefficients.sum(axis=1) @ root.T / sds * of_region[:, None],
+    )
     return Deletions(
-        model.baseline + effects.on_rows((model.design @ fit.mean[0])[None])[0],
+        model.baseline + model.design_by_row @ fit.mean[0],
         np.where(known, cells.cavity.mean[0], np.nan),
         np.where(known, per_sd * effects.on_rows(cells.residuals)[0], np.nan),
         slopes / sds,
-        effects.on_rows(fit.weights @ cells.loadings)[0] @ root.T / sds * per_sd[:, None],
+        effects.on_rows(on_coefficients[None])[0] @ root.T / sds * per_sd[:, None],
         model.likelihood.chances(cells.cavity[0], known),
+        score,
+        by_region if effects.n_periods > 1 else None,
     )
 
 

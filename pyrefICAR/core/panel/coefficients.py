@@ -4,6 +4,7 @@ At each point it is normal, and leaving a column out is conditioning on a slope 
 skew, which is found once, at the mode.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,10 +14,12 @@ from scipy.special import softmax
 from ..arrays import Bools, Floats
 from ..distributions.skewed import SkewMixture
 from ..latent.expectation_propagation import Sweep, iterate_sites
-from ..latent.likelihood import Normal
+from ..latent.few_events import FewEvents
+from ..latent.likelihood import Normal, Tilted
 from .posterior import Posterior
 from .regression import CellPosterior, Regression
 
+_MISMATCH = 0.01
 _BINS = 16  # components that stand for the points in an average over many models
 
 
@@ -28,8 +31,19 @@ def sweep_at_mode(posterior: Posterior) -> Sweep[CellPosterior]:
     def condition(_: object, sites: Normal) -> CellPosterior:
         return CellPosterior(Regression(solver.model, solver.unknowns, variances, sites))
 
-    *_, (_, sweep) = iterate_sites(solver.model.likelihood, condition, mode.sites[None], 0.1)
-    return sweep
+    sweeps = iterate_sites(solver.model.likelihood, condition, mode.sites[None], _MISMATCH)
+    return deque(sweeps, maxlen=1)[0][1]
+
+
+@dataclass(frozen=True)
+class _AtMode:
+    """What the coefficients' shape needs of the sweep at the mode."""
+
+    covariance: Floats  # of the coefficients
+    pull: Floats  # (rows, coefficients): their regression on each row's eta; 0 if it is missing
+    sites: Normal
+    cavity: Normal
+    tilted: Tilted
 
 
 @dataclass(frozen=True)
@@ -42,11 +56,12 @@ class Coefficients:
         evidence, model = posterior.evidence, posterior.model
         used = posterior.weights.posterior > 1e-9
         variance = ((rows @ evidence.root[used]) ** 2).sum(axis=2)
-        skewness = self.skewness(rows, np.ones(model.width, bool))
-        weights, mean = posterior.weights.posterior[used], evidence.mean[used] @ rows.T
-        return SkewMixture.of(
+        full, weights = np.ones(model.width, bool), posterior.weights.posterior[used]
+        mean, skewness = evidence.mean[used] @ rows.T, self.skewness(rows, full)
+        mixture = SkewMixture.of(
             weights / weights.sum(), mean, variance, skewness, model.tail(model.width)
         )
+        return self._shaped(mixture, rows, full)
 
     def of_submodel(self, columns: Bools, rows: Floats) -> SkewMixture:
         """Of rows @ (intercept, slopes), with few components."""
@@ -66,32 +81,52 @@ class Coefficients:
         mean, variance, third = _binned(weights, mean, (loadings**2).sum(axis=1))
         skewness = self.skewness(rows, columns) + third / variance**1.5
         tail = model.tail(int(columns.sum()))
-        return SkewMixture.of(np.full(_BINS, 1 / _BINS), mean, variance, skewness, tail)
+        mixture = SkewMixture.of(np.full(_BINS, 1 / _BINS), mean, variance, skewness, tail)
+        return self._shaped(mixture, rows, columns)
 
     def skewness(self, rows: Floats, columns: Bools) -> Floats:
         """Each cell's tilted distribution passes its third cumulant on to rows @ coefficients."""
         if self.posterior.model.likelihood.is_normal:
             return np.zeros(len(rows))
-        covariance, pull, third = self.at_mode
-        out = np.flatnonzero(~columns)
-        held = np.linalg.solve(covariance[np.ix_(out, out)], covariance[out] @ rows.T)
-        rows = rows.copy()
-        rows[:, out] -= held.T  # what is left of the quantity once those slopes are known
-        sds = np.sqrt(np.maximum(((rows @ covariance) * rows).sum(axis=1), 1e-300))
-        along = pull @ (rows.T / sds)
-        return third @ (along * along * along)
+        rows, sds = self._given(rows, columns)
+        along = self._at_mode.pull @ (rows.T / sds)
+        return self._at_mode.tilted.third[0] @ (along * along * along)
 
     @cached_property
-    def at_mode(self) -> tuple[Floats, Floats, Floats]:
-        """The coefficients' covariance; their regression on each observed row's eta, as
-        (rows, coefficients); and the third cumulants of those rows.
-        """
+    def few_events(self) -> FewEvents | None:
+        """None unless some combination of the coefficients rests on few events."""
+        model = self.posterior.model
+        return (
+            None if model.likelihood.is_normal else self._few(np.ones(model.n_coefficients, bool))
+        )
+
+    def _few(self, kept: Bools) -> FewEvents | None:
+        model, found = self.posterior.model, self._at_mode
+        design = model.design_by_row[:, kept]
+        return FewEvents.of(model.likelihood, design, 0.0, found.sites, found.cavity, found.tilted)
+
+    def _shaped(self, mixture: SkewMixture, rows: Floats, columns: Bools) -> SkewMixture:
+        """With the full shape, for those of rows @ coefficients that rest on few events."""
+        few, kept = self.few_events, np.append(columns, np.ones(rows.shape[1] - len(columns), bool))
+        if few is not None and not columns.all():
+            few = self._few(kept)
+        if few is None:
+            return mixture
+        return few.refined(mixture, rows[:, kept], self._given(rows, columns)[1])
+
+    def _given(self, rows: Floats, columns: Bools) -> tuple[Floats, Floats]:
+        """What is left of rows @ coefficients once the other slopes are known, and its sd."""
+        covariance, out, rows = self._at_mode.covariance, np.flatnonzero(~columns), rows.copy()
+        rows[:, out] -= np.linalg.solve(covariance[np.ix_(out, out)], covariance[out] @ rows.T).T
+        return rows, np.sqrt(np.maximum(((rows @ covariance) * rows).sum(axis=1), 1e-300))
+
+    @cached_property
+    def _at_mode(self) -> _AtMode:
         sweep, model = sweep_at_mode(self.posterior), self.posterior.model
-        cells, observed = sweep.gaussian, model.likelihood.observed
-        root = cells.regression.evidence().root[0]
-        with_eta = model.effects.on_rows(cells.with_coefficients(cells.eta))[0, observed]
-        pull = with_eta / sweep.tilted.variance[0, observed, None]
-        return root @ root.T, pull, sweep.tilted.third[0, observed]
+        cells, root = sweep.gaussian, sweep.gaussian.regression.evidence().root[0]
+        with_eta = model.effects.on_rows(cells.with_coefficients(cells.eta))[0]
+        pull = with_eta * (model.likelihood.observed / sweep.tilted.variance[0])[:, None]
+        return _AtMode(root @ root.T, pull, sweep.sites, cells.cavity, sweep.tilted)
 
     @cached_property
     def _level(self) -> float:

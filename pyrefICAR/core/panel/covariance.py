@@ -19,7 +19,7 @@ from ..linalg.front_factors import FrontFactors
 TERMS = "sigma2", "kappa", "gamma"
 NAMES = *TERMS, *(f"{term}_lasting" for term in TERMS)
 INDEPENDENT, SPATIAL, GROUPS = range(3)
-JITTER = 1e-13  # of a variance: keeps a matrix over periods definite when rho is near 1
+JITTER = 1e-12  # of a variance: keeps a covariance definite in spite of rounding
 
 
 @dataclass(frozen=True)
@@ -92,24 +92,29 @@ class Effects:
         """R, as (batch, periods, periods)."""
         return rho[:, None, None] ** self.lags
 
-    def over_periods(self, variances: Variances, term: int) -> Floats:
-        """(batch, periods, periods): lasting 1 1' + passing R, for one term."""
-        passing = variances.passing[:, term, None, None]
-        lasting = variances.lasting[:, term, None, None]
-        jitter = JITTER * (passing + lasting) * np.eye(self.n_periods)
-        return lasting + passing * self.correlation(variances.rho) + jitter
+    def root(self, variances: Variances, term: int) -> Floats:
+        """(batch, periods, periods): L, with L L' = lasting 1 1' + passing R for one term.
+
+        It is B times a diagonal matrix, where B B' = R and B's first column is constant. So one B
+        makes the matrices of all the terms diagonal.
+        """
+        lower = np.linalg.cholesky(self.correlation(variances.rho))
+        ones = np.linalg.solve(lower, np.ones((len(lower), self.n_periods, 1)))
+        length = np.linalg.norm(ones, axis=1)
+        mirror = ones / length[:, None] + np.eye(self.n_periods, 1)  # Householder's
+        basis = lower - (lower @ mirror) * (mirror / mirror[:, :1]).swapaxes(1, 2)
+        first = np.eye(1, self.n_periods) * length**2 * variances.lasting[:, term, None]
+        return basis * np.sqrt(variances.passing[:, term, None] + first)[:, None]
 
     def within_regions(self, variances: Variances) -> Floats:
         """A: the covariance of a region's two independent terms.
 
         It is (batch, regions, periods, periods), or with equal precision (batch, 1, ...).
         """
-        if not self.has_precision:
-            return self.over_periods(variances, INDEPENDENT)[:, None]
         passing = variances.passing[:, INDEPENDENT, None, None] * self.correlation(variances.rho)
-        scales = self.noise_scale[:, :, None] * self.noise_scale[:, None, :]
-        blocks = variances.lasting[:, INDEPENDENT, None, None, None] + passing[:, None] * scales
-        return blocks * (1 + JITTER * np.eye(self.n_periods))
+        scales = self.noise_scale[: None if self.has_precision else 1]
+        scaled = passing[:, None] * (scales[:, :, None] * scales[:, None, :])
+        return variances.lasting[:, INDEPENDENT, None, None, None] + scaled
 
     def times(self, variances: Variances, table: Floats) -> Floats:
         """Each effect's covariance times a table over cells.

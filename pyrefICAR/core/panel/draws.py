@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from ..arrays import Columns, Floats, Ints
 from ..distributions.mixtures import Mixture
 from ..distributions.skewed import bend
+from ..latent.few_events import shared_root
 from ..latent.likelihood import Normal
 from ..runner import Runner
 from .coefficients import Coefficients
@@ -41,26 +42,33 @@ class Sampler:
         draws = self._variances(points, rng)
         evidence = self.posterior.evidence[self.posterior.subsample]
         found = rng.standard_normal((size, model.n_coefficients))
-        if regions:
-            phi, eta = np.empty((2, size, len(model.offset)))
+        usual = model.standard_rows(np.eye(model.width + 1), np.arange(model.width))
+        rows, few = np.vstack([usual, model.level_rows()]), self.coefficients.few_events
+        shared = None if few is None else few.draw(size, rng)
+        phi, eta = np.empty((2, size if regions else 0, len(model.offset)))
 
-            def take(point: int, chosen: Ints, coefficients: Floats, terms: Floats) -> None:
-                found[chosen] = coefficients
-                phi[chosen] = effects.on_rows(terms[SPATIAL::3]).sum(axis=0).T
-                if model.is_plain:
-                    terms[INDEPENDENT] = 0
-                table = terms.sum(axis=0) + model.design @ coefficients.T
-                eta[chosen] = self._tilted(point, model.offset + effects.on_rows(table[None])[0].T)
+        def take(point: int, chosen: Ints, coefficients: Floats, terms: Floats) -> None:
+            if model.is_plain:
+                terms[INDEPENDENT] = 0
+            table = terms.sum(axis=0) + model.design @ coefficients.T
+            values = model.offset + effects.on_rows(table[None])[0].T
+            found[chosen] = coefficients
+            if not model.likelihood.is_normal:
+                values, moved = self._tilted(
+                    point, values, None if shared is None else shared[chosen]
+                )
+                found[chosen] += moved
+            if regions:
+                phi[chosen], eta[chosen] = effects.on_rows(terms[SPATIAL::3]).sum(axis=0).T, values
 
+        if regions or few is not None:  # few events shape the coefficients by way of the cells
             self._effects(points, take, rng, runner)
-            draws |= {"phi": phi, "eta": eta}
         else:
             for j in np.unique(points):
                 found[points == j] = evidence.mean[j] + found[points == j] @ evidence.root[j].T
-        usual = model.standard_rows(np.eye(model.width + 1), np.arange(model.width))
-        rows = np.vstack([usual, model.level_rows()])
-        values = self._like_summary(found @ rows.T, rows, evidence)
-        return draws | {"beta": values[:, : len(usual)], "levels": values[:, len(usual) :]}
+        values = found @ rows.T if few else self._like_summary(found @ rows.T, rows, evidence)
+        draws |= {"beta": values[:, : len(usual)], "levels": values[:, len(usual) :]}
+        return draws | {"phi": phi, "eta": eta} if regions else draws
 
     def variation(self, size: int, rng: np.random.Generator, runner: Runner) -> Columns:
         model, effects = self.posterior.model, self.posterior.model.effects
@@ -130,18 +138,23 @@ class Sampler:
 
         posterior.solver.run(task, used, replace(runner, executor=None), "Drawing")
 
-    def _tilted(self, point: int, eta: Floats) -> Floats:
-        """From the normal distribution that the sites give to the tilted one."""
-        posterior, likelihood = self.posterior, self.posterior.model.likelihood
-        if likelihood.is_normal:
-            return eta
+    def _tilted(self, point: int, eta: Floats, shared: Floats | None) -> tuple[Floats, Floats]:
+        """From the normal distribution that the sites give to the tilted one; and what the
+        coefficients move by. `shared` holds the draws of `FewEvents`, if there are any.
+        """
+        posterior, model = self.posterior, self.posterior.model
         own = posterior.own[int(posterior.subsample[point])]
-        tilted = likelihood.tilt(Normal(own["cavity_mean"], own["cavity_variance"]))
-        scores, sd = (
-            (eta - own["fitted_mean"]) / np.sqrt(own["fitted_variance"]),
-            tilted.variance**0.5,
-        )
-        return tilted.mean + sd * bend(scores, tilted.third / sd**3)
+        tilted = model.likelihood.tilt(Normal(own["cavity_mean"], own["cavity_variance"]))
+        gaps, sd = eta - own["fitted_mean"], np.sqrt(own["fitted_variance"])
+        third, moved, added = tilted.third, np.zeros(model.n_coefficients), 0 * sd
+        if shared is not None:  # what the rows share is replaced, and brings its own skew
+            design, weights = model.design_by_row, 1 / own["site_variance"]
+            root = shared_root(design, weights)
+            moved = (shared - (gaps * weights) @ design @ root) @ root.T
+            added = moved @ design.T
+            third = third * (1 - (np.linalg.norm(design @ root, axis=1) / sd) ** 6)
+        skewed = np.sqrt(tilted.variance) * bend(gaps / sd, third / tilted.variance**1.5)
+        return tilted.mean + skewed + added, moved
 
 
 def _at_ranks(ranks: Floats, mixture: Mixture) -> Floats:
@@ -151,7 +164,8 @@ def _at_ranks(ranks: Floats, mixture: Mixture) -> Floats:
         mixture.quantile(0.5).item(),
         (mixture.quantile(0.8) - mixture.quantile(0.2)).item(),
     )
-    grid = centre + unit * np.sinh(np.linspace(*np.arcsinh((np.array(ends) - centre) / unit), 60))
+    low, high = np.arcsinh((np.array(ends) - centre) / unit)
+    grid = centre + unit * np.sinh(np.linspace(low, high, 60))
     scores = ndtri(np.clip([mixture.cdf(x).item() for x in grid], 1e-9, 1 - 1e-9))
     return np.interp(ndtri(np.clip(ranks, _LEAST_RANK, 1 - _LEAST_RANK)), scores, grid)
 

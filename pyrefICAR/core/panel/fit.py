@@ -99,11 +99,16 @@ class PanelFit:
         else:
             again = self._again(partial(in_cells.changes, start, end), runner)
             mean, variance, third = (again[name] for name in names)
-        present = effects.on_cells(np.ones(len(effects.cells.region)), 0)[:, [start, end]].all(1)
+        has_row = effects.on_cells(np.ones(len(effects.cells.region)), 0)
+        present = has_row[:, start] * has_row[:, end] > 0
         variance = np.where(present, variance, 1)
-        mixture = SkewMixture.of(
-            self._weights, mean, variance, third / np.maximum(variance**1.5, 1e-300)
-        )
+        skewness = third / np.maximum(variance**1.5, 1e-300)
+        mixture = SkewMixture.of(self._weights, mean, variance, skewness)
+        if (few := self._coefficients.few_events) is not None:
+            design, levels = self._model.design, self._model.level_rows()
+            rows = design[:, end] - design[:, start] - relative * (levels[end] - levels[start])
+            sds = np.sqrt(self._weights @ variance)
+            mixture = few.refined(mixture, rows * present[:, None], sds)
         table = _summary(mixture, level) | {"positive": np.clip(mixture.mirrored().cdf(0), 0, 1)}
         return {name: np.where(present, values, np.nan) for name, values in table.items()}
 
@@ -152,18 +157,20 @@ class PanelFit:
             table[:, row] = found
         return leave_one_out_table(likelihood, table, known)
 
+    @single_threaded_blas()
     def deletions(self) -> Deletions:
-        return self._at_mode[0]
+        """Not kept, since it holds a factorisation."""
+        return in_cells.deletions(sweep_at_mode(self._posterior).gaussian, _LEAST_UNEXPLAINED)
 
     @single_threaded_blas()
     def residuals(self, runner: Runner) -> Columns:
         """Of the sites from their shared part, each over its sd."""
         if not self._spatial:
-            return {"without spatial effect": self._at_mode[1]}
+            return {"without spatial effect": self._residuals}
         plain = sweep_at_mode(Posterior.of(self._model, False, runner)).gaussian
         return {
             "without spatial effect": in_cells.residuals(plain),
-            "with spatial effect": self._at_mode[1],
+            "with spatial effect": self._residuals,
         }
 
     @single_threaded_blas()
@@ -191,13 +198,17 @@ class PanelFit:
         )
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def _values(self, shift: Shift | None) -> FittedValues:
+    def _values(self, shift: Shift | None, moved: Floats | float = 0.0) -> FittedValues:
         likelihood, cavity = self._model.likelihood, self._cavity
         if self._model.is_plain:  # its fitted values are normal, with nothing left to tilt them
             unknown = np.full(len(likelihood.observed), np.nan)
             likelihood = KnownErrors(unknown, unknown)
             cavity = Normal(self._kept("fitted_mean"), self._kept("fitted_variance"))
-        return FittedValues.of(likelihood, self._weights, cavity, likelihood.tilt(cavity), shift)
+        tilted, few = likelihood.tilt(cavity), self._coefficients.few_events
+        values = FittedValues.of(likelihood, self._weights, cavity, tilted, shift)
+        return values.with_few_events(
+            few, tilted, self._model.design_by_row, 0 * self._weights, moved
+        )
 
     def _changed(self, change: Change, runner: Runner) -> FittedValues:
         model = self._model
@@ -209,7 +220,9 @@ class PanelFit:
         parts = np.array_split(distinct, 1 + len(distinct) * len(rows) // 2**22)
         skewness = np.concatenate([self._coefficients.skewness(part, full) for part in parts])
         mean, variance, on_eta = (found[name] for name in ("mean", "variance", "on_eta"))
-        return self._values(Shift(mean + change.offset, variance, on_eta, skewness[which.ravel()]))
+        return self._values(
+            Shift(mean + change.offset, variance, on_eta, skewness[which.ravel()]), rows
+        )
 
     @cached_property
     def _fitted(self) -> FittedValues:
@@ -226,9 +239,8 @@ class PanelFit:
 
     @cached_property
     @single_threaded_blas()
-    def _at_mode(self) -> tuple[Deletions, Floats]:
-        cells = sweep_at_mode(self._posterior).gaussian
-        return in_cells.deletions(cells, _LEAST_UNEXPLAINED), in_cells.residuals(cells)
+    def _residuals(self) -> Floats:
+        return in_cells.residuals(sweep_at_mode(self._posterior).gaussian)
 
     @cached_property
     @single_threaded_blas()

@@ -126,5 +126,5 @@ def _linearised(cells: CellPosterior, nearby: Variances) -> Floats:
             part = root @ cells.blocks[other, term]
             covariance += fit.by_region(GROUPS, part) if other == term == GROUPS else part
         in_root = r[0].T @ mean[0] - (weights @ covariance)[0].sum(axis=0)
-        total += (in_root * np.linalg.cholesky(effects.over_periods(nearby, term))).sum(axis=(1, 2))
+        total += (in_root * effects.root(nearby, term)).sum(axis=(1, 2))
     return total

@@ -18,7 +18,7 @@ from ..runner import single_threaded_blas
 from .covariance import Cells, Effects
 from .prior import Prior, TauPrior
 
-_FACTORISATIONS = 600  # what a selection and a fit of a large table cost, in factorisations
+_FACTORISATIONS = 450  # what a selection and a fit of a large table cost, in factorisations
 _MOST_HOURS = 3.0  # on one core
 _POOL = (
     "The work grows with the cube of the number of periods. Pool the periods (months into years, "
@@ -46,7 +46,7 @@ class Unknowns:
     first_group: int
 
     @classmethod
-    def of(cls, effects: Effects, spatial: bool) -> "Unknowns":
+    def of(cls, effects: Effects, spatial: bool, block: int) -> "Unknowns":
         n, groups = effects.n_regions, effects.n_groups
         if not spatial:
             # Links of zero let many small groups share a front.
@@ -54,7 +54,7 @@ class Unknowns:
             row, column = np.r_[:groups, chain, chain + 1], np.r_[:groups, chain + 1, chain]
             fixed = sparse.coo_array(((row == column) * 1.0, (row, column)), shape=(groups, groups))
             none, order = np.zeros((2, 0), int), np.arange(groups)
-            return cls(BlockFronts(fixed, none, order, order < 0, effects.n_periods), 0)
+            return cls(BlockFronts(fixed, none, order, order < 0, block), 0)
 
         field = effects.spatial
         pieces, laplacian = len(field.sizes), field.network.laplacian.tocoo()
@@ -81,7 +81,7 @@ class Unknowns:
         rank[n:first_group] = -1
         np.maximum.at(rank, level, rank[:n] - 0.5)
         negative = (np.arange(size) >= n) & (np.arange(size) < first_group)
-        plan = BlockFronts(fixed, links, np.argsort(rank), negative, effects.n_periods)
+        plan = BlockFronts(fixed, links, np.argsort(rank), negative, block)
         return cls(plan, first_group)
 
 
@@ -119,7 +119,7 @@ class PanelModel:
             (data, None) if not isinstance(data, PlainResponse) else _exact(data)
         )
         observed, periods = likelihood.observed, len(cells.times)
-        _require_room(laplacian.shape[0], periods, covariates.shape[1], None)
+        require_room(laplacian.shape[0], periods, covariates.shape[1])
         effects = Effects(cells, laplacian, precision, cache)
 
         def period_means(values: Floats) -> Floats:
@@ -184,8 +184,11 @@ class PanelModel:
         effects = self.effects
         if not spatial and not effects.n_groups:
             return None
-        unknowns = Unknowns.of(effects, spatial)
-        _require_room(effects.n_regions, effects.n_periods, self.width, unknowns)
+        # A plain response with each region whole, or wholly missing, falls apart over the periods.
+        scales = effects.on_cells(self.likelihood.observed.astype(float), 0.0) * effects.noise_scale
+        splits = self.is_plain and bool((scales == scales[:, :1]).all())
+        unknowns = Unknowns.of(effects, spatial, 1 if splits else effects.n_periods)
+        require_room(effects.n_regions, effects.n_periods, self.width, unknowns)
         return unknowns
 
     def level_rows(self) -> Floats:
@@ -206,10 +209,15 @@ class PanelModel:
         levels = np.broadcast_to(np.eye(effects.n_periods), (*slopes.shape[:2], effects.n_periods))
         return np.concatenate([slopes, levels], axis=2)
 
+    @property
+    def design_by_row(self) -> Floats:
+        """(rows, coefficients)."""
+        return self.effects.on_rows(self.design[None])[0]
+
     @cached_property
     def baseline(self) -> Floats:
         """(rows,): the offset, and what the rough coefficients give."""
-        return self.offset + self.effects.on_rows((self.design @ self.rough)[None])[0]
+        return self.offset + self.design_by_row @ self.rough
 
 
 def _exact(response: PlainResponse) -> tuple[Likelihood, Floats | None]:
@@ -227,7 +235,8 @@ def seconds_a_point(regions: int, periods: int, width: int, unknowns: Unknowns |
     in_regions = regions * (1500 + periods * (30 * periods + 15 * columns + 0.6 * periods**2))
     if unknowns is None:
         return in_regions / 1e9
-    return (in_regions + 0.1 * unknowns.plan.n_numbers * columns) / 1e9 + unknowns.plan.seconds
+    plan = unknowns.plan
+    return (in_regions + 0.1 * plan.n_numbers * columns * periods / plan.block) / 1e9 + plan.seconds
 
 
 def bytes_a_point(regions: int, periods: int, width: int, unknowns: Unknowns | None) -> float:
@@ -237,7 +246,8 @@ def bytes_a_point(regions: int, periods: int, width: int, unknowns: Unknowns | N
     return 8.0 * (in_regions + in_factors)
 
 
-def _require_room(regions: int, periods: int, width: int, unknowns: Unknowns | None) -> None:
+def require_room(regions: int, periods: int, width: int, unknowns: Unknowns | None = None) -> None:
+    """Refuse work past the limits of time and memory. Without `unknowns` it counts only a part."""
     work = f"A model of {regions:,} regions in {periods:,} periods"
     hours = _FACTORISATIONS * seconds_a_point(regions, periods, width, unknowns) / 3600
     if hours > _MOST_HOURS:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import EPS, Floats, Ints
 from ..latent.likelihood import Normal
-from ..linalg.block_factors import BlockFactors
+from ..linalg.block_factors import BlockFactors, SplitFactors
 from .covariance import GROUPS, JITTER, SPATIAL, Variances
 from .model import PanelModel, Unknowns
 
@@ -55,7 +55,7 @@ class Regression:
         self.seen = seen = np.isfinite(self.noise[0])
         self.within = effects.within_regions(variances)
         self.roots: dict[int, Floats] = {
-            term: _root(effects.over_periods(variances, term))[:, None]
+            term: effects.root(variances, term)[:, None]
             for term, present in ((SPATIAL, self.spatial), (GROUPS, effects.n_groups))
             if present
         }
@@ -79,7 +79,8 @@ class Regression:
             sides = self._on_unknowns(weighted, periods if self.spatial else 0)
             if self.spatial:  # further columns, which take the unknowns' mean over the map
                 sides[:, : effects.n_regions, :, p + 1 :] = np.eye(periods) / effects.n_regions
-            self.factors = BlockFactors(unknowns.plan, *self._precision(), sides, keep)
+            factorise = SplitFactors if unknowns.plan.block < periods else BlockFactors
+            self.factors = factorise(unknowns.plan, *self._precision(), sides, keep)
             self.gram -= self.factors.quadratic[:, : p + 1, : p + 1]
             log_determinant += self.factors.log_determinant
         if self.spatial:  # log |C|
@@ -102,7 +103,7 @@ class Regression:
         root = moved @ self.root
         covariance = root @ root.swapaxes(1, 2)
         covariance[:, self.model.width :, self.model.width :] += spread
-        _diagonal(covariance)[...] *= 1 + 100 * JITTER
+        _diagonal(covariance)[...] *= 1 + 10 * JITTER
         mean = self.model.rough + added + (moved @ self.mean[..., None])[..., 0]
         lower = _root(covariance)
         return Evidence(self.log_likelihood + correction, mean, lower)

@@ -18,8 +18,11 @@ _NOTHING_LEFT = 1e-11  # of a sum of squares
 
 def check_panel(response: Response, design: Design, layout: Layout) -> None:
     """`response` runs over the design's rows. Each period has a level with a flat prior."""
+    from ..core.panel.model import require_room
+
     seen, rows = response.observed, layout.rows[layout.kept]
     period = layout.period[layout.kept]
+    require_room(layout.graph.laplacian.shape[0], int(period.max()) + 1, len(design.names))
     levels = _period_names(response, period, layout)
 
     names, columns = list(design.names), design.matrix[seen]

@@ -53,7 +53,7 @@ def test_selection(name):
     arguments, options, exact = read(name)
     found = icar.select(*arguments, **options)
     terms, inclusion = list(found.inclusion.index), exact["inclusion"]
-    assert found.b == pytest.approx(exact["b"])
+    assert found.b == pytest.approx(exact["b"], rel=1e-5)  # it is recorded to six digits
     assert_allclose(found.inclusion, inclusion, atol=0.02)
     assert found.spatial_probability == pytest.approx(exact["spatial_probability"], abs=0.06)
     subsets = [set(s) for size in range(len(terms) + 1) for s in combinations(terms, size)]

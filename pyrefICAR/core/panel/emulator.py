@@ -39,7 +39,9 @@ def log_variances(effects: Effects, prior: Prior, coordinates: Floats) -> Floats
     eigenvalues = [0.0] if prior.tau is None else list(np.geomspace(*prior.tau.bounds, 5))
     loads = [[1, value, 0] for value in eigenvalues]
     if effects.n_groups:
-        loads += [[1, value, len(effects.members) / effects.n_groups] for value in eigenvalues[-4:]]
+        size = len(effects.members) / effects.n_groups
+        loads += [[1, value, size] for value in eigenvalues[-4:]]
+        loads += [[1, eigenvalues[len(eigenvalues) // 2], times * size] for times in (0.2, 5)]
     totals = terms.reshape(-1, 3) @ np.transpose(loads) + periods * prior.typical
     return np.log(totals).reshape(len(coordinates), -1)
 
@@ -89,10 +91,18 @@ class Emulator:
 
 
 def _features(components: Floats, dimension: int) -> Floats:
-    """A constant, the components, and products of the first few. Large ones are penalised less."""
+    """A constant, the components, and products of two and of three of the first few.
+
+    Large features are penalised less. A triple's first factor is bounded, to extrapolate safely.
+    """
     first, second = np.triu_indices(min(dimension + _FURTHER, components.shape[1]))
-    products = components[:, first] * components[:, second]
-    return np.column_stack([np.full(len(components), 100.0), 3 * components, products])
+    pairs = components[:, first] * components[:, second]
+    bounded = 0.3 * np.tanh(components[:, :dimension] / 3)
+    triples = [
+        column[:, None] * pairs[:, (first >= j) & (second < dimension)]
+        for j, column in enumerate(bounded.T)
+    ]
+    return np.column_stack([np.full(len(components), 100.0), 3 * components, pairs, *triples])
 
 
 @dataclass(frozen=True)
@@ -111,7 +121,7 @@ class Weights:
     cloud_posterior: Floats
     mixture: list[Student]  # fitted to that, for the next round
     unseen: float  # the share of that which lies where the points are too sparse to check it
-    misfit: float  # the sd of the emulator's errors, over the posterior
+    misfit: float  # the sd of the emulator's errors, over the posterior and well into its tails
     _adjustment: Floats
     _controls: Floats  # (points, controls), centred
     _gain: Floats  # (controls, points): of a regression on them
@@ -155,6 +165,9 @@ class Weights:
         posterior = softmax(raw + np.log(adjustment) + values)
         predictors = np.column_stack([emulator.components[:, :dimension], values])
         misses = np.clip(values - emulator.left_out, -3, 3)
+        broad = softmax(
+            raw + values - 0.4 * (values + points.prior.log_density(points.coordinates))
+        )
         return cls(
             raw + np.log(adjustment),
             posterior,
@@ -163,7 +176,7 @@ class Weights:
             guide / guide.sum(),
             mixture,
             float(1 - known[0] / guide.sum()),
-            float(np.sqrt(posterior @ (misses - posterior @ misses) ** 2)),
+            float(np.sqrt(broad @ (misses - posterior @ misses) ** 2)),
             adjustment,
             centred,
             gain,

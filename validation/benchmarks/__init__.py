@@ -1,1 +1,1 @@
-"""Speed and memory targets: python -m pytest validation/benchmarks"""
+"""Speed and memory targets: python -m pytest validation/benchmarks [-m waits]"""

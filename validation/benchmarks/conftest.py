@@ -22,6 +22,12 @@ from ..timing import machine
 _LINES: list[str] = []
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    config.option.dist = "no"  # pytest-benchmark times nothing beside the tests' --dist
+    config.addinivalue_line("markers", "waits: the work that users wait for most, in few minutes")
+
+
 def pytest_terminal_summary(terminalreporter: Any) -> None:
     terminalreporter.section(f"ratios on {machine()}")
     for line in _LINES:

@@ -1,29 +1,106 @@
 """Counts. The comparison with NUTS is `python -m validation nuts`."""
 
+import shutil
+import subprocess
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytest
 
 import pyrefICAR as icar
 
 from .. import counties, maps
+from ..measuring import seconds
 from ..unequal import Case
 from .conftest import Measure, splu_seconds
+from .data import weak_counts
 
 Baseline = Callable[[], float]
+Note = Callable[[str], None]
+# One fit with its regions, timed within R once the first has loaded what it needs.
+_GAM = """
+if (!suppressMessages(require(mgcv))) quit(status = 3)
+folder <- commandArgs(TRUE)
+data <- read.csv(file.path(folder, "data.csv"))
+edges <- as.matrix(read.csv(file.path(folder, "edges.csv")))
+data$area <- data$own <- factor(data$id)
+W <- matrix(0, nrow(data), nrow(data), dimnames = rep(list(levels(data$area)), 2))
+W[rbind(edges, edges[, 2:1])] <- 1
+map <- list(penalty = diag(rowSums(W)) - W)
+formula <- observed ~ aff + offset(log(expected)) +
+  s(area, bs = "mrf", xt = map) + s(own, bs = "re")
+# Some versions of gam refuse more coefficients than rows, so rows of no weight are added.
+padded <- rbind(cbind(data, used = 1), cbind(rbind(data, data[1, ]), used = 0))
+work <- function() {
+  predict(gam(formula, poisson(), padded, weights = used, method = "REML"), data, se.fit = TRUE)
+}
+cat(median(replicate(10, system.time(work())[["elapsed"]])[-1]))
+"""
 _select_counts = partial(icar.select, family="poisson", progress=False)
 
 
 def test_scotland(measure: Measure, county_eigh: Baseline, shared: Path) -> None:
     case = Case.read(shared / "unequal/scotland")
-    found = measure(case.select, county_eigh, 9)
+    found = measure(lambda: replace(case, graph=icar.Graph(case.graph)).select(), county_eigh, 9)
     assert np.abs(found.result.inclusion - case.exact["inclusion"]).max() < 0.01
     assert found.ratio < 0.1
 
 
+@pytest.mark.waits
+def test_scotland_against_mgcv(measure: Measure, shared: Path, tmp_path: Path) -> None:
+    folder, script = shared / "unequal/scotland_linked", tmp_path / "gam.R"
+    if not (rscript := shutil.which("Rscript")):
+        pytest.skip("needs R")
+    script.write_text(_GAM)
+    run = subprocess.run([rscript, script, folder], capture_output=True, text=True)
+    if run.returncode == 3:
+        pytest.skip("needs mgcv")
+    assert run.returncode == 0, run.stderr
+    case = Case.read(folder)
+
+    def work() -> Any:  # on a new Graph, which has kept nothing
+        graph = icar.Graph(case.graph)
+        return icar.fit(case.formula, case.data, graph, id="id", **case.options).regions
+
+    assert measure(work, lambda: float(run.stdout), 21).ratio < 1 / 3
+
+
+def _weak_selection(k: int) -> partial[icar.Selection]:
+    graph = icar.Graph.lattice(10)
+    data = weak_counts(graph, k)
+    return partial(_select_counts, maps.formula(k), data, graph, exposure="exposure", seed=1)
+
+
+@pytest.mark.waits
+@pytest.mark.parametrize("k", [16, 18, 19])
+def test_the_default_search_is_nearly_the_quicker(measure: Measure, note: Note, k: int) -> None:
+    select = _weak_selection(k)
+    times = {}
+
+    def quicker() -> float:
+        times.update({how: seconds(partial(select, search=how)) for how in ("all", "mcmc")})
+        return min(times.values())
+
+    found = measure(select, quicker)
+    note(", ".join(f"{how} {time:.3g} s" for how, time in times.items()))
+    assert found.ratio < 1.5
+
+
+@pytest.mark.waits
+@pytest.mark.parametrize(("k", "target"), [(25, 4), (40, 15)])
+def test_weak_candidates(
+    measure: Measure, county_eigh: Baseline, note: Note, k: int, target: float
+) -> None:
+    found = measure(_weak_selection(k), county_eigh)
+    note(f"Monte Carlo error {(error := found.result.monte_carlo_error.max()):.4f}")
+    assert (found.ratio < target, error < 0.005) == (True, True)
+
+
+@pytest.mark.waits
 def test_county_deaths(measure: Measure, county: Any, county_eigh: Baseline, shared: Path) -> None:
     table, edges = county
     table = table.merge(icar.read_table(shared / "counties/vital.csv"), on="fips")
@@ -31,9 +108,10 @@ def test_county_deaths(measure: Measure, county: Any, county_eigh: Baseline, sha
     select = partial(_select_counts, formula, table, edges, id="fips", exposure="population")
     found = measure(select, county_eigh, 5)
     assert (found.result.n_models, found.result.numerical_error < 0.05) == (4096, True)
-    assert found.ratio < 1
+    assert found.ratio < 0.15
 
 
+@pytest.mark.waits
 def test_counts_in_85000_regions(measure: Measure) -> None:
     adjacency = maps.delaunay(85_000)
     exposure = np.random.default_rng(0).lognormal(np.log(20), 0.7, 85_000)
@@ -42,4 +120,4 @@ def test_counts_in_85000_regions(measure: Measure) -> None:
     select = partial(_select_counts, maps.formula(10), data, adjacency, exposure="exposure")
     found = measure(select, partial(splu_seconds, adjacency))
     assert (found.result.inclusion[:4] > 0.99).all()
-    assert (found.ratio < 150, found.gigabytes < 3) == (True, True)
+    assert (found.ratio < 35, found.gigabytes < 3) == (True, True)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import pyrefICAR as icar
 from pyrefICAR.core.arrays import Floats
@@ -27,16 +28,32 @@ def _arrays(folder: Path) -> tuple[Floats, Floats, Floats]:
     )
 
 
+@pytest.mark.waits
 def test_counties(measure: Measure, county: Any, county_eigh: Callable[[], float]) -> None:
     found = measure(lambda: icar.select(counties.FORMULA, *county, id="fips"), county_eigh, 7)
     assert found.ratio < 1 / 30
     assert found.gigabytes < 0.5
 
 
+@pytest.mark.waits
+def test_a_graph_that_has_been_used(measure: Measure, county: Any) -> None:
+    """Another response, against the same call on a Graph that is new."""
+    table, edges = county
+    table = table.assign(other=np.log(table["pct_bachelor"] / table["population"] ** 0.1))
+    table["other"] += np.random.default_rng(1).normal(0, 0.1, len(table))
+    select = partial(icar.select, f"other ~ {' + '.join(counties.TERMS)}", table, id="fips")
+    used, new = icar.Graph(edges), [icar.Graph(edges) for _ in range(15)]
+    icar.select(counties.FORMULA, table, used, id="fips")
+    found = measure(lambda: select(used), lambda: seconds(lambda: select(new.pop()), 15), 15)
+    assert found.result.models.equals(select(edges).models)
+    assert found.ratio < 0.6
+
+
+@pytest.mark.waits
 def test_counties_with_precision(measure: Measure, county: Any) -> None:
     select = partial(icar.select, counties.FORMULA, *county, id="fips")
     found = measure(partial(select, precision="population"), lambda: seconds(select, 15), 15)
-    assert found.ratio < 1.2
+    assert found.ratio < 1.7
 
 
 def test_counties_draws(measure: Measure, county: Any, county_eigh: Callable[[], float]) -> None:

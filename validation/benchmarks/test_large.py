@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ import pyrefICAR as icar
 from .. import counties, maps, scaling
 from ..measuring import seconds
 from .conftest import Measure, splu_seconds
+from .data import write_workbook
 
 Baseline = Callable[[], float]
 Note = Callable[[str], None]
@@ -56,7 +58,7 @@ def test_100_responses(measure: Measure, county: Any, note: Note) -> None:
 
     def separately() -> None:
         for name in responses:
-            alone[name] = icar.select(f"{name} ~ {terms}", table, graph, id="fips")
+            alone[name] = icar.select(f"{name} ~ {terms}", table, icar.Graph(graph), id="fips")
 
     together = partial(
         icar.select_many, list(responses), terms, table, graph, id="fips", progress=False
@@ -80,6 +82,7 @@ def test_85000_irregular_regions(measure: Measure, note: Note) -> None:
     assert (found.ratio < 12, found.gigabytes < 2, error < 1e-4) == (True,) * 3
 
 
+@pytest.mark.waits
 def test_fit_of_85000_regions(measure: Measure) -> None:
     adjacency = maps.delaunay(85_000)
     arguments = _selection(adjacency, 10).args
@@ -92,7 +95,7 @@ def test_fit_of_85000_regions(measure: Measure) -> None:
     regions, draws = found.result
     values = draws.beta @ maps.arrays(arguments[1])[1][:2000].T + draws.phi[:, :2000]
     assert np.mean(values.std(axis=0) / regions["sd"][:2000]) == pytest.approx(1, abs=0.005)
-    assert (found.ratio < 35, found.gigabytes < 4) == (True,) * 2
+    assert (found.ratio < 25, found.gigabytes < 4) == (True,) * 2
 
 
 def _tenfold(note: Note, n: int, lattice: bool) -> scaling.Point:
@@ -116,6 +119,7 @@ def _tenfold(note: Note, n: int, lattice: bool) -> scaling.Point:
     return large
 
 
+@pytest.mark.waits
 def test_growth_to_85000_irregular_regions(note: Note) -> None:
     _tenfold(note, 85_000, lattice=False)
 
@@ -125,6 +129,14 @@ def test_growth_to_a_million_regions(note: Note) -> None:
     assert (found.seconds < 15 * found.splu_seconds, found.gigabytes < 4) == (True,) * 2
     assert found.error is not None
     assert found.error < min(1e-3, found.stated_error)
+
+
+@pytest.mark.waits
+def test_a_workbook_of_ten_million_cells(note: Note, tmp_path: Path) -> None:
+    write_workbook(file := tmp_path / "large.xlsx", 99_999, 100)
+    shapes = []
+    note(f"{(time := seconds(lambda: shapes.append(icar.read_table(file).shape))):.3g} s")
+    assert (shapes, time < 15) == ([(99_999, 100)], True)
 
 
 def test_random_links_are_refused(note: Note) -> None:

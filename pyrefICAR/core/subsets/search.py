@@ -26,7 +26,7 @@ _FAR_BELOW = 12.0  # in log posterior
 _BURN_IN = 3  # rounds
 _TRAINING, _CHECKED, _LISTED = 200, 600, 2500  # models scored exactly: a round, a round, the best
 # (rounds, error): from so many rounds on, so small a standard error ends the search.
-_STOPS = ((3, 0.002), (6, 0.003), (15, 0.004), (30, 0.006), (60, np.inf))
+_STOPS = ((4, 0.001), (8, 0.002), (12, 0.003), (20, 0.004), (40, 0.006), (60, np.inf))
 _LARGE_ERROR = 0.01
 _NUMBERS_IN_A_TASK = 2**23
 

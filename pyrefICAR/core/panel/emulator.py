@@ -22,6 +22,7 @@ _FURTHER = 2  # principal components in the quadratic, beyond the number of coor
 _ABOVE_THE_BEST = 2.0  # the most that a prediction may exceed every log-likelihood seen
 # Logs of how far a predicted weight may exceed the largest seen: as a control, and as a guide.
 _AS_CONTROL, _AS_GUIDE = 0.7, 3.5
+_WIDER = 0.15
 _CLOUD, _CLOUD_SEED = 4096, 1000
 
 
@@ -35,6 +36,7 @@ def log_variances(effects: Effects, prior: Prior, coordinates: Floats) -> Floats
     products = (cosines[:, None] * cosines).reshape(periods**2, -1)
     by_lag = np.array([np.bincount(which.ravel(), column) for column in products.T])
     terms = (variances.rho[:, None] ** lags @ by_lag.T)[:, :, None] * variances.passing[:, None]
+    passing_noise = terms[:, :, :1].copy()
     terms[:, 0] += periods * variances.lasting
     eigenvalues = [0.0] if prior.tau is None else list(np.geomspace(*prior.tau.bounds, 5))
     loads = [[1, value, 0] for value in eigenvalues]
@@ -42,8 +44,16 @@ def log_variances(effects: Effects, prior: Prior, coordinates: Floats) -> Floats
         size = len(effects.members) / effects.n_groups
         loads += [[1, value, size] for value in eigenvalues[-4:]]
         loads += [[1, eigenvalues[len(eigenvalues) // 2], times * size] for times in (0.2, 5)]
-    totals = terms.reshape(-1, 3) @ np.transpose(loads) + periods * prior.typical
-    return np.log(totals).reshape(len(coordinates), -1)
+    totals = (terms.reshape(-1, 3) @ np.transpose(loads)).reshape(len(terms), len(frequencies), -1)
+    if not (prior.typical or effects.has_precision):
+        return np.log(totals).reshape(len(totals), -1)
+    # Regions differ in their noise: take one with little, and one with much.
+    noise = periods * prior.typical + effects.has_precision * passing_noise
+    return (
+        np.log([totals + times * noise for times in (0.25, 3)])
+        .swapaxes(0, 1)
+        .reshape(len(totals), -1)
+    )
 
 
 @dataclass(frozen=True)
@@ -149,7 +159,12 @@ class Weights:
             guide = stands_for * np.exp(
                 np.minimum(as_point + predicted, heaviest + _AS_GUIDE) - total
             )
-            mixture = cloud.fitted(guide / guide.sum())
+            # A little wider than that, so that points check the emulator in the tails.
+            log_density = points.prior.log_density(cloud.coordinates) + predicted
+            wider = np.log(guide + 1e-300) + _WIDER * np.minimum(
+                log_density.max() - log_density, 15
+            )
+            mixture = cloud.fitted(softmax(wider))
 
         def controls(log_weights: Floats, components: Floats) -> Floats:
             linear = np.column_stack(

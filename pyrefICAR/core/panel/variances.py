@@ -17,7 +17,8 @@ from ..runner import SERIAL
 from .points import effective_size
 from .posterior import Posterior
 
-_CLOSE = 0.2  # the sd of the emulator's errors in the log density
+_FLATTER = 0.4
+_CLOSE = 0.15  # the sd of the emulator's errors in the log density
 _ENOUGH = 400  # effective points, if they are to serve without it
 
 
@@ -67,12 +68,12 @@ class VariancePosterior:
 
     @classmethod
     def of(cls, posterior: Posterior) -> "VariancePosterior":
-        while (
-            posterior.weights.misfit > _CLOSE
-            and not posterior.is_spread(_ENOUGH)
-            and posterior.can_grow
-        ):
-            posterior = posterior.with_more_points(SERIAL)
+        # Some of the new points follow a flatter likelihood, to test the emulator in the tails.
+        while posterior.can_grow:
+            flatter = _FLATTER * posterior.evidence.log_likelihood
+            posterior = posterior.with_more_points(SERIAL, flatter)
+            if posterior.weights.misfit < _CLOSE or posterior.is_spread(_ENOUGH):
+                break
         found, prior, model = posterior.weights, posterior.points.prior, posterior.model
         points, weights = found.cloud, found.cloud_posterior
         if found.misfit > _CLOSE:

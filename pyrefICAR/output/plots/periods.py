@@ -15,7 +15,7 @@ from ...core.arrays import Floats, Ints
 from ...errors import InputError, some
 from ...files.ids import as_index, match_ids
 from ..wording.estimates import ESTIMATE, Change, Estimates
-from ..wording.labels import Labels
+from ..wording.labels import Labels, period_names
 from ..wording.regions import check_kind, fit_to_map, region_labels
 from .style import BLUE, COLOURS, GREY, axes, entitle, label_x, legend_below, wrapped
 
@@ -158,7 +158,7 @@ def draw_paths(
 
 
 def _over_time(ax: Axes, estimates: Estimates, keys: dict[str, Any], title: str | None) -> None:
-    periods, times = estimates.periods, estimates.times
+    periods, times = period_names(estimates.fit), estimates.times
     shown = _spaced(times, (max(map(len, periods)) + 2) / _TICK_CHARACTERS)
     ax.set_xticks(times[shown], [wrapped(periods[t]) for t in shown], parse_math=False, size=9)
     ax.yaxis.set_major_formatter("{x:,.10g}")

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ...problem.periods import Periods
 from ...responses.transformation import Transformation
 from ..printing import number
-from .labels import Labels, period_names
+from .labels import Labels, periods_in_prose
 from .regions import exceedance_of, threshold_for
 from .scales import EffectScale, RegionScale
 
@@ -104,7 +104,7 @@ class Estimates:
     @cached_property
     def periods(self) -> list[str]:
         """Their names in time order. Without periods there is one, with no name."""
-        return period_names(self.fit) or [""]
+        return periods_in_prose(self.fit) or [""]
 
     @property
     def times(self) -> Floats:

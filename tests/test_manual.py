@@ -15,9 +15,10 @@ from matplotlib import pyplot
 import pyrefICAR as icar
 from pyrefICAR.cli import main
 
-from .helpers import ROOT
+from .helpers import ROOT, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STUDIES = ("tutorial.md", "study-counts.md", "study-years.md")  # each begins by making its files
 
 
 def blocks(page):
@@ -26,8 +27,10 @@ def blocks(page):
 
 def run(page):
     """In the current folder. A `text` block must be in what the example before it printed."""
-    for study in ("tutorial.md", "study-counts.md"):  # each begins by making its files
+    for study in STUDIES:
         exec(blocks(ROOT / "docs" / study)[0][1], {})
+    if page.name == "agencies.md":
+        shutil.copytree(shared("exports"), ".", dirs_exist_ok=True)
     names, printed = {}, ""
     for language, code in blocks(page):
         if language == "python":

@@ -184,6 +184,7 @@ def _how(result: Selection | Fit) -> str:
 def _intervals(ax: Axes | None, labels: list[str], values: Floats, no_effect: float) -> Axes:
     ax, rows = axes(ax, rows_height(labels)), np.arange(len(labels))
     ax.axvline(no_effect, color=GREY, linewidth=0.8)
+    ax.locator_params("x", nbins=5)  # the names leave little room
     ax.hlines(rows, values[:, 1], values[:, 2], color=BLUE, linewidth=2)
     ax.plot(values[:, 0], rows, "o", color=BLUE, markersize=5)
     label_rows(ax, labels)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
+from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
 import pyrefICAR as icar
-from pyrefICAR.core.arrays import Floats
+from pyrefICAR.core.arrays import Floats, Ints
 
 OPTIONS: dict[str, dict[str, Any]] = {
     "gaussian": {},
@@ -31,6 +32,7 @@ FAULTS = {
     "counts": ("response", KINDS[:3]),
     "yes or no": ("response", KINDS[:3]),
     "zeros": ("zeros", _COUNTS),
+    "mostly false zeros": ("zeros", _COUNTS),
     "small regions are noisy": ("population", ("gaussian", "known errors", *_COUNTS)),
     "wrong precision": ("population", ("precision",)),
     "no exposure": ("population", ("poisson",)),
@@ -39,10 +41,13 @@ FAULTS = {
     "outlier": ("outliers", KINDS),
     "wrong covariate": ("influence", KINDS),
     "spatial effect left out": ("dependence", KINDS),
+    "states left out": ("groups", KINDS),
 }
 _TAUS = 0.03, 0.3, 3.0, np.inf
 _MEAN_COUNTS = 1.0, 10.0, 100.0
 _SPREAD_OF_COUNTS = 0.3  # the sd of epsilon and phi together, on the scale of eta
+_STATE_SD = 1.0  # against an epsilon of sd 1
+DESIGNS = "one period", "states", "hidden", "periods", "groups", "periods and groups"
 _SHARED = {  # the cases' populations, and their covariates
     "scotland": ("expected", ["aff"]),
     "glasgow_sales": ("stock", ["log_stock"]),
@@ -86,17 +91,65 @@ def maps(folder: Path | None = None) -> Iterator[Map]:
         yield Map.of(title, icar.Graph(case / "edges.csv"), table[covariates], table[size].values)
 
 
-def from_the_model(place: Map, kind: str, rng: Generator) -> pd.DataFrame:
-    """The checks of a fit or a selection, at settings that are drawn at random."""
+def states(place: Map, rng: Generator) -> Ints:
+    """About sqrt(n) connected groups: each region joins the nearest of some random ones."""
+    n = len(place.table)
+    capitals = rng.choice(n, round(np.sqrt(n)), replace=False)
+    return dijkstra(place.graph.adjacency, indices=capitals, unweighted=True).argmin(axis=0)
+
+
+def from_the_model(
+    place: Map, kind: str, rng: Generator, design: str = "one period"
+) -> pd.DataFrame:
+    """The checks of a fit or a selection, at settings that are drawn at random.
+
+    With the design "states", a covariate belongs to states that have no effect of their own. With
+    "hidden", counts up to 9 or from 1 to 4 are suppressed.
+    """
     tau, mean_count = rng.choice(_TAUS), rng.choice(_MEAN_COUNTS)
-    noise = _noise(place, kind, tau, rng)
-    table = _observe(place, kind, _signal(place) + noise, mean_count, rng)
-    if rng.random() < 0.5:
+    options = dict(OPTIONS[kind])
+    if "periods" in design or "groups" in design:
+        table, options = panel(place, kind, design, tau, mean_count, rng)
+    else:
+        noise = _noise(place, kind, tau, rng)
+        table = _observe(place, kind, _signal(place) + noise, mean_count, rng)
+    if design == "states":
+        table = _with_placebo(table, states(place, rng), rng)
+    if design == "hidden":
+        low, high = options["suppressed"] = (
+            (0, 9) if mean_count > 1 and rng.random() < 0.5 else (1, 4)
+        )
+        table["y"] = table["y"].mask(table["y"].between(low, high))
+    elif rng.random() < 0.5:
         table.loc[rng.choice(table.index, len(table) // 20, replace=False), "y"] = np.nan
     if rng.random() < 1 / 3:
-        return analyse(icar.select, place, table, OPTIONS[kind]).checks
+        return analyse(icar.select, place, table, options).checks
     spatial = bool(np.isfinite(tau) or rng.random() < 0.3)
-    return analyse(icar.fit, place, table, OPTIONS[kind] | {"spatial": spatial}).checks
+    return analyse(icar.fit, place, table, options | {"spatial": spatial}).checks
+
+
+def panel(
+    place: Map, kind: str, design: str, tau: float, mean_count: float, rng: Generator
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A table from the model with 2 or 4 periods, or groups, or both; and its options."""
+    periods = int(rng.choice([2, 4])) if "periods" in design else None
+    state = states(place, rng) if "groups" in design else None
+    variances = {}
+    if periods:
+        lasting = rng.choice([0.1, 1, 10])
+        variances = {"rho": rng.choice([0.1, 0.8]), "sigma2_lasting": lasting}
+    people = place.table["population"].to_numpy()
+    size: dict[str, Any] = {"precision": people} if kind == "precision" else {}
+    seed, given = int(rng.integers(2**62)), {"periods": periods, "groups": state}
+    drawn = icar.simulate(place.graph, [0], tau, seed=seed, variances=variances, **given, **size)
+    rows = Map(place.name, place.graph, place.table.loc[drawn.index])
+    noise = drawn["y"].to_numpy() / drawn["y"].std()
+    table = _observe(rows, kind, _signal(rows) + noise, mean_count, rng)
+    table = table.assign(
+        **{name: drawn[name].to_numpy() for name in {"period", "group"} & {*drawn}}
+    )
+    options = {"id": "id", "period": "period" if periods else None}
+    return table.rename_axis("id").reset_index(), OPTIONS[kind] | options
 
 
 def with_fault(
@@ -128,6 +181,9 @@ def with_fault(
             own[region] = 8 / np.sqrt(people[region] / people.mean() if kind == "precision" else 1)
         case "spatial effect left out":
             phi, own, options["spatial"] = 0 * phi, _noise(place, kind, 0.03, rng), False
+        case "states left out":
+            state = states(place, rng)
+            own += _STATE_SD * rng.standard_normal(state.max() + 1)[state]
         case "no exposure":
             del options["exposure"]
     table = _observe(place, kind, signal + phi + own, 50.0, rng)
@@ -138,6 +194,10 @@ def with_fault(
             table["y"] = (table["y"] > table["y"].median()).astype(int)
         case "zeros":
             table.loc[rng.random(n) < 0.2, "y"] = 0
+        case "mostly false zeros":
+            table.loc[rng.random(n) < 0.7, "y"] = 0
+        case "states left out":
+            table = _with_placebo(table, state, rng)
         case "wrong covariate":
             table.loc[table.index[region], "x1"] += 2 * np.sqrt(n)
     return table, options
@@ -146,14 +206,19 @@ def with_fault(
 def analyse(analysis: Any, place: Map, table: pd.DataFrame, options: dict[str, Any]) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", icar.Notice)
-        formula = f"y ~ {' + '.join(place.terms)}"
+        further = {"placebo": "placebo", "group": "(1 | group)"}
+        terms = place.terms + [term for name, term in further.items() if name in table]
+        formula = f"y ~ {' + '.join(terms)}"
         return analysis(formula, table, place.graph, progress=False, **options)
 
 
-def false_alarms(place: Map, kind: str, datasets: int, seed: int) -> pd.Series:
+def false_alarms(
+    place: Map, kind: str, datasets: int, seed: int, design: str = "one period"
+) -> pd.Series:
     """The share of analyses that fail each check, and any."""
     rng = np.random.default_rng([seed, len(place.table), KINDS.index(kind)])
-    failed = pd.DataFrame([~from_the_model(place, kind, rng)["passed"] for _ in range(datasets)])
+    passed = [from_the_model(place, kind, rng, design)["passed"] for _ in range(datasets)]
+    failed = pd.DataFrame(passed).eq(False)
     return failed.assign(any=failed.any(axis=1)).mean()
 
 
@@ -169,18 +234,30 @@ def caught(place: Map, kind: str, fault: str, datasets: int, seed: int) -> float
 
 
 def report(folder: Path | None, datasets: int, seed: int) -> Iterator[str]:
-    """Two tables for each map. Past 500 regions there are a fifth as many data sets."""
+    """Tables for each map. Past 500 regions there are a fifth as many data sets."""
     for place in maps(folder):
         size = datasets if len(place.table) < 500 else max(datasets // 5, 1)
         alarms = pd.DataFrame({kind: false_alarms(place, kind, size, seed) for kind in KINDS})
         yield f"{place.name}: failures on {size} data sets from each model\n{_text(alarms)}"
         size = max(size // 5, 1)
+        for design in DESIGNS[1:]:
+            kinds = _COUNTS if design == "hidden" else KINDS
+            found = {kind: false_alarms(place, kind, size, seed, design) for kind in kinds}
+            title = f"{place.name}, {design}: failures on {size} data sets from each model"
+            yield f"{title}\n{_text(pd.DataFrame(found))}"
         shares = {
             fault: {kind: caught(place, kind, fault, size, seed) for kind in kinds}
             for fault, (_, kinds) in FAULTS.items()
         }
         table = pd.DataFrame(shares).T[list(KINDS)]
         yield f"{place.name}: faults caught in {size} data sets each\n{_text(table)}"
+
+
+def _with_placebo(table: pd.DataFrame, state: Ints, rng: Generator) -> pd.DataFrame:
+    """It is given to half of the states, and has no effect."""
+    used, state = np.unique(state, return_inverse=True)
+    placebo = rng.permutation(len(used))[state] % 2
+    return table.assign(state=[f"state {each}" for each in state], placebo=placebo)
 
 
 def _text(table: pd.DataFrame) -> str:

@@ -1,20 +1,17 @@
-"""Counts that are taken for measurements, and counts with too many zeros."""
+"""Counts that are taken for measurements."""
 
 import numpy as np
-from scipy.special import betainc, ndtri
 
 from ...core.arrays import Floats
 from ...problem.problem import Problem
 from .populations import Population, correlation
-from .residuals import Residuals
-from .verdict import LEVEL, CannotCheck, Verdict, in_place_of_size, option
+from .verdict import Verdict, in_place_of_size, option
 
 _SMALL = 20  # a count that a tenth of the regions do not exceed
 _SMALL_FOR_A_LOGARITHM = 3
 _WIDE = 3.0  # the ninth decile over the first
 _LARGE = 1000  # a first decile past which even widely spread numbers may be prices or incomes
 _FOLLOWS = 0.8  # the correlation of log counts with a log population
-_EXCESS = 1.1  # zeros over those expected
 
 
 def check_response(problem: Problem, populations: list[Population]) -> Verdict:
@@ -72,35 +69,3 @@ def _are_counts(values: Floats) -> bool:
     if not (whole.all() and values.min() > -0.5 and 0.5 < values.max() < 1e9):
         return False
     return bool(np.gcd.reduce(np.round(values).astype(np.int64)) == 1)  # or else they are rounded
-
-
-def check_zeros(residuals: Residuals) -> Verdict:
-    assert residuals.deletions.chances is not None
-    chances = residuals.deletions.chances[2][residuals.known]
-    if np.isnan(chances).any():
-        raise CannotCheck("the chance of a zero could not be computed.")
-    zeros = int((residuals.problem.response.values[residuals.rows] == 0).sum())
-    expected = float(chances.sum())
-    found = f"The count is zero in {zeros:,} of {residuals.n:,} {residuals.unit}s, and the "
-    found += f"model expects {expected:,.1f}."
-    if zeros <= max(_EXCESS * expected, 1) or _chance_of_so_many(zeros, chances) > LEVEL:
-        return Verdict(True, found)
-    return Verdict(
-        False,
-        f"There are too many zeros. {found} If some zeros stand for counts that were suppressed "
-        "or not reported, leave those cells empty. If the event cannot happen in some regions, "
-        "leave their response empty too.",
-    )
-
-
-def _chance_of_so_many(zeros: int, chances: Floats) -> float:
-    """By the binomial distribution with the right mean and variance."""
-    mean, variance = max(chances.sum(), 1e-12), chances @ (1 - chances)
-    # The intercept and the variance were fitted to these zeros too. Take out what the sums of
-    # the scores and of their squares explain.
-    cuts = ndtri(np.clip(chances, 1e-15, 1 - 1e-15))
-    density = np.exp(-(cuts**2) / 2) / np.sqrt(2 * np.pi)
-    variance -= (density.sum() ** 2 + (cuts @ density) ** 2 / 2) / len(chances)
-    share = np.clip(1 - variance / mean, 1e-9, 1 - 1e-9)
-    failures = mean / share - zeros + 1
-    return float(betainc(zeros, failures, share)) if failures > 0 else 0.0

@@ -29,12 +29,15 @@ def check_outliers(residuals: Residuals) -> Verdict:
         dragged = links.row[(own * other < 0) & (np.abs(own) < 0.8 * np.abs(other))]
         found, scores = np.delete(found, dragged), np.delete(scores, dragged)
     order, hidden = np.argsort(-np.abs(scores)), residuals.problem.response.hidden[residuals.rows]
+    hidden &= residuals.first_rows is None
     listed = some(
         f"{some(residuals.ids[[row]])} ({'high' if score > 0 else 'low'}"
         f"{', and hidden' if hidden[row] else ''})"
         for row, score in zip(found[order], scores[order], strict=True)
     )
-    if len(found) > _MOST_NAMED:
+    if residuals.first_rows is not None:
+        listed += ", over all the periods"
+    elif len(found) > _MOST_NAMED:
         listed += f" (a fit's leave_one_out has every {unit}'s residual)"
     verb = "is an outlier" if len(found) == 1 else "are outliers"
     return Verdict(

@@ -5,7 +5,7 @@ from that range would be standard normal (Dunn and Smyth 1996). We average over 
 which needs no random numbers, keeps every mean, and can only lower a variance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,8 @@ class Residuals:
     points: Floats  # (points, rows): each row's range of scores
     weights: Floats  # of the points
     least: Floats  # the score of that range that is nearest to zero
+    # If whole regions stand in place of the kept rows: a row of each, and otherwise None.
+    first_rows: Ints | None = None
 
     @classmethod
     def of(cls, problem: Problem, spatial: bool, deletions: Deletions) -> "Residuals":
@@ -65,6 +67,34 @@ class Residuals:
             raise CannotCheck("some regions' predictions could not be computed.")
         return residuals
 
+    @cached_property
+    def by_region(self) -> "Residuals | None":
+        """With periods: each region's cells together, against what the other regions predict."""
+        layout, response = self.problem.layout, self.problem.response
+        if self.deletions.by_region is None:
+            return None
+        residual, reach = self.deletions.by_region
+        known = ~np.isnan(residual)
+        scores = residual[known]
+        if self.deletions.chances is not None:
+            # With few events a site's residual has a long tail, which the deviance's lacks.
+            information = 1 / response.likelihood().sampling_variances()
+            events = np.bincount(layout.region[layout.observed], information, len(known))[known]
+            excess = np.abs(scores) / np.sqrt(events)
+            deviance = 2 * events * np.maximum((1 + excess) * np.log1p(excess) - excess, 0)
+            scores = np.sign(scores) * np.sqrt(deviance)
+        first, seen = np.zeros(len(known), np.intp), np.flatnonzero(layout.observed)[::-1]
+        first[layout.region[seen]] = seen
+        deletions = replace(self.deletions, residual=residual, reach=reach, by_region=None)
+        found = Residuals(
+            self.problem, self.spatial, deletions, known, scores[None], np.ones(1), scores, first
+        )
+        return found if found.freedom >= _LEAST_FREEDOM else None
+
+    @property
+    def are_cells(self) -> bool:
+        return self.first_rows is None and bool(self.problem.layout.period.any())
+
     @property
     def n(self) -> int:
         return len(self.least)
@@ -72,9 +102,10 @@ class Residuals:
     @property
     def freedom(self) -> int:
         """The residuals' degrees of freedom."""
-        layout = self.problem.layout
-        n = int(layout.observed.sum()) if layout.period.any() else layout.n
-        return n - len(self.problem.design.names) - 1 - int(layout.period.max())
+        layout, slopes = self.problem.layout, len(self.problem.design.names)
+        if self.are_cells:
+            return int(layout.observed.sum() - layout.period.max()) - slopes - 1
+        return layout.n - slopes - 1
 
     @property
     def inflation(self) -> float:
@@ -89,7 +120,7 @@ class Residuals:
     def over_periods(self) -> float:
         """The part of `inflation` that comes from a region's other periods, as the data show it."""
         layout = self.problem.layout
-        if not layout.period.any():
+        if not self.are_cells:
             return 1.0
         table = np.zeros((len(layout.graph), layout.period.max() + 1))
         table[layout.region[self.rows], layout.period[self.rows]] = self.mean_of(self.tamed)
@@ -104,26 +135,29 @@ class Residuals:
         layout = self.problem.layout
         if layout.groups is None:
             return np.zeros(self.n)
-        cell = (
-            layout.groups.of_row[self.rows] * (layout.period.max() + 1) + layout.period[self.rows]
-        )
+        cell = layout.groups.of_row[self.rows]
+        if self.are_cells:
+            cell = cell * (layout.period.max() + 1) + layout.period[self.rows]
         others = np.bincount(cell)[cell] - 1
         return (others > 0) / np.maximum(others, 1)
 
     @cached_property
     def rows(self) -> Ints:
         """Where they stand in the table."""
+        if self.first_rows is not None:
+            return self.first_rows[self.known]
         return np.flatnonzero(self.problem.layout.kept)[self.known]
 
     @property
     def unit(self) -> str:
         """What a row is."""
-        return "cell" if self.problem.layout.period.any() else "region"
+        return "cell" if self.are_cells else "region"
 
     @property
     def labels(self) -> pd.Index:
         """Of the kept rows, for messages."""
-        return self.problem.layout.rows[self.problem.layout.kept]
+        layout = self.problem.layout
+        return layout.rows[layout.kept] if self.first_rows is None else layout.graph.ids
 
     @property
     def ids(self) -> pd.Index:
@@ -136,6 +170,8 @@ class Residuals:
     @cached_property
     def links(self) -> sparse.csr_array:
         """The adjacency among the rows, within each period."""
+        if self.first_rows is not None:
+            return self.problem.layout.graph.adjacency[self.known][:, self.known]
         return self.problem.layout.links()[self.rows][:, self.rows]
 
     @cached_property

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import pyrefICAR as icar
-from pyrefICAR.analysis.checks.counts import _chance_of_so_many
+from pyrefICAR.analysis.checks.zeros import _chance_of_so_many
 
 from ...helpers import example
 
@@ -26,6 +26,11 @@ def assert_literal(found, covariance, design, y, slopes, scale_is_known):
     scale = 1 if scale_is_known else errors @ precision @ errors / (len(seen) - design.shape[1])
     sds = np.sqrt(scale * spread.diagonal()[-slopes:])
     assert found.slopes == pytest.approx(beta[-slopes:] / sds)
+    others = np.random.default_rng(0).normal(size=(len(y), 3))
+    projected = precision - precision @ design[seen] @ spread @ design[seen].T @ precision
+    score, information = found.score(others)
+    assert score == pytest.approx(others[seen].T @ projected @ y[seen] / np.sqrt(scale))
+    assert information == pytest.approx(others[seen].T @ projected @ others[seen])
     for i in np.flatnonzero(~np.isnan(found.residual)):
         rest = seen[seen != i]
         own, wider, inverse = least_squares(covariance[np.ix_(rest, rest)], design[rest], y[rest])
@@ -61,19 +66,32 @@ def test_known_errors():
     data, graph = example("weighted", missing=3)
     errors = np.random.default_rng(0).uniform(0.1, 1, len(data))
     model = icar.fit("y ~ x1 + x2", data, graph, standard_errors=errors)._model
-    covariance = model._anchor.kappa * np.linalg.pinv(graph.laplacian.toarray())
-    covariance += np.diag(model._anchor.sigma2 + errors**2)
+    covariance = model._central.kappa * np.linalg.pinv(graph.laplacian.toarray())
+    covariance += np.diag(model._central.sigma2 + errors**2)
     design = np.column_stack([np.ones(len(data)), data[["x1", "x2"]]])
     y = data["y"].to_numpy()
     assert_literal(model.deletions(), covariance, design, y, 2, scale_is_known=True)
+
+
+def test_a_regions_cells_together():
+    """Its residual is the score for a column that marks the region, over that score's sd."""
+    graph = icar.Graph.lattice(4)
+    data = icar.simulate(graph, [0, 1], seed=1, standard_errors=0.5, periods=3).reset_index()
+    data = data.drop(index=[4, 20])
+    fit = icar.fit("y ~ x1", data, graph, id=data.columns[0], period="period", standard_errors=0.5)
+    found, region = fit._model.deletions(), fit._problem.layout.region
+    score, information = found.score(np.eye(len(data)))
+    assert score / np.sqrt(information.diagonal()) == pytest.approx(found.residual)
+    score, information = found.score(np.eye(len(graph))[region])
+    assert score / np.sqrt(information.diagonal()) == pytest.approx(found.by_region[0])
 
 
 def test_a_counts_chances_are_those_of_a_poisson_mixture():
     graph = icar.Graph.lattice(6)
     data = icar.simulate(graph, [0, 0.3], 1, 0.1, seed=1, family="poisson", exposure=3)
     model = icar.fit("y ~ x1", data, graph, family="poisson", exposure=3)._model
-    anchor, found, y = model._anchor, model.deletions(), data["y"].to_numpy()
-    cavity = anchor.regional.given(anchor.sums, np.ones(1, bool)).cavity
+    central, found, y = model._central, model.deletions(), data["y"].to_numpy()
+    cavity = central.regional.given(central.sums, np.ones(1, bool)).cavity
     z = np.linspace(-8, 8, 801)[:, None]
     counts = stats.poisson(3 * np.exp(cavity.mean + z * np.sqrt(cavity.variance)))
     weights = stats.norm.pdf(z[:, 0]) / stats.norm.pdf(z).sum()

@@ -104,6 +104,6 @@ def test_counts_print_ratios_with_digits_that_tell(options, name):
     graph = icar.Graph.lattice(6)
     data = icar.simulate(graph, [1, 0.5], 1, 0.1, seed=1, **options).eval("x1 = 1e5 * x1")
     fit = icar.fit("y ~ x1", data, graph, **options)
-    printed = words(fit).split(f"term {name} lower upper x1 ")[1].split()[:3]
-    expected = fit.summary().loc["x1", ["mean", "lower", "upper"]].to_numpy()
-    assert np.log(np.array(printed, float)) == pytest.approx(expected, rel=0.05)
+    step, *printed = words(fit).split(f"effect {name} lower upper x1, per ")[1].split()[:4]
+    expected = fit.summary().loc["x1", ["mean", "lower", "upper"]] * float(step.replace(",", ""))
+    assert np.log(np.array(printed, float)) == pytest.approx(expected.to_numpy(), rel=0.05)

@@ -130,6 +130,11 @@ def deletions(central: CentralFit) -> Deletions:
     known = observed & (unexplained > _LEAST_UNEXPLAINED)
     per_sd = np.where(observed, np.sqrt(regression.weights[0] / unexplained), np.nan)
     sds = np.linalg.norm(root, axis=1)
+
+    def score(columns: Floats) -> tuple[Floats, Floats]:
+        pulled = regression.weights[0] * given.residual[0]  # Qz
+        return pulled @ columns, regression.projected_gram(columns[None])[0]
+
     return Deletions(
         model.offset + model.covariates @ given.mean[0, 1:],
         np.where(known, given.cavity.mean[0], np.nan),
@@ -137,4 +142,5 @@ def deletions(central: CentralFit) -> Deletions:
         given.mean[0, 1:] / sds,
         given.loadings[0] @ root.T / sds * per_sd[:, None],
         model.likelihood.chances(given.cavity[0], known),
+        score,
     )

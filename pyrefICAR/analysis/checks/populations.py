@@ -43,9 +43,7 @@ def populations(problem: Problem) -> list[Population]:
     if table is None:
         return []
     formulas, found = Formulas(table, None), []
-    for name in sorted(
-        set(column_names(table)) - {*problem.keys, problem.id, problem.response.name}
-    ):
+    for name in sorted(set(column_names(table)) - {*problem.keys, problem.response.name}):
         folded = name.casefold()
         named = bool(_NAMED.search(folded)) and not _NOT_A_COUNT.search(folded)
         if _CODE.search(folded) and not named:

@@ -18,6 +18,7 @@ _HERMITE_NODES = 10
 _DROP = 20.0  # of the log density, at the ends of a wide rule
 _CHUNK = 4096  # integrals, so that their points stay in the cache
 _LEAST_PRECISION = 1e-9  # of a site; less could only upset the algebra
+_LEAST_SHARE = 1e-6  # of the tilted precision, which is the limit instead under a huge variance
 
 
 class Terms(Protocol):
@@ -94,7 +95,8 @@ def tilted_moments(rules: Iterable[Rule], shape: tuple[int, ...], observed: Bool
         square = gap * gap
         variance, third = rule.expect(square), rule.expect(square * gap)
         # By Stein's identity, 1/variance - 1/(the cavity's) = -Cov(eta, score) / variance.
-        precision = np.maximum(rule.expect(gap * (mean_score - score)) / variance, _LEAST_PRECISION)
+        precision = rule.expect(gap * (mean_score - score)) / variance
+        precision = np.maximum(precision, np.minimum(_LEAST_PRECISION, _LEAST_SHARE / variance))
         site_mean = mean + mean_score / precision
         found[:, rule.where] = rule.log_normaliser, mean, variance, third, site_mean, precision
     log_normaliser, mean, variance, third, site_mean, precision = found.reshape(6, *shape)

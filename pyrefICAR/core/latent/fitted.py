@@ -14,6 +14,7 @@ from .few_events import FewEvents, given_shared, shared_root
 from .likelihood import Likelihood, Normal, Tilted
 
 _CHUNK = 2**15  # points times rows
+_WIDEST_SHIFT = 4.0  # variance of what a prediction adds to eta, beyond which it counts as tail
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,12 @@ class FittedValues:
                 shift.mean - shift.on_eta * mean,
                 np.maximum(shift.variance - shift.on_eta**2 * variance, 0),
             )
-            third = (slope**3 - shift.on_eta**3) * third + shift.skewness * shift.variance**1.5
+            # The other rows' skew comes by way of the shift, which may also cancel a part of eta.
+            along = 1 + shift.on_eta * variance / np.where(
+                shift.variance > 0, shift.variance, np.inf
+            )
+            third = (slope**3 - (along * shift.on_eta) ** 3) * third
+            third += shift.skewness * (along * np.sqrt(shift.variance)) ** 3
             mean, variance = slope * mean + rest.mean, slope**2 * variance + rest.variance
         skewness = third / np.maximum(variance**1.5, 1e-300)
         mixture = SkewMixture.of(weights, mean, variance, skewness)
@@ -85,7 +91,10 @@ class FittedValues:
         kept = 1 - noise[:, None] * w  # of a change in mu, by eta
         typical = ((self.weights @ kept)[:, None] * design + moved) @ few.root
         sds = np.exp(self.weights @ np.log(self.mixture.scale))
-        if not (rows := np.flatnonzero(few.affects(typical / sds[:, None]))).size:
+        affected = few.affects(typical / sds[:, None]) | few.affects(
+            moved @ few.root / sds[:, None]
+        )
+        if not (rows := np.flatnonzero(affected)).size:
             return self
         # At each point, the covariances of mu and of the shift with the part of e that matters.
         with_mu, with_shift = np.empty((2, len(self.weights), len(rows)))
@@ -193,8 +202,14 @@ class FittedValues:
         )
         mean = self.weights @ means
         sd = np.sqrt(self.weights @ (variances + (means - mean) ** 2))
-        if missing.size and not own.has_unobserved_mean:
-            mean[missing], sd[missing] = own.value(mixture[missing].quantile(0.5)), np.inf
+        # A rate with Student's tail in its logarithm has no mean. That shows without a response,
+        # and when a prediction moves far along a slope that is hardly known.
+        added = self.rest.variance[:, rows]
+        factors = np.exp(added.clip(max=200) / 2)
+        by_tail = self.weights @ (factors * (added > _WIDEST_SHIFT)) > 0.05 * self.weights @ factors
+        unbounded = ~own.observed | by_tail
+        if not own.has_unobserved_mean and (wide := np.flatnonzero(unbounded)).size:
+            mean[wide], sd[wide] = own.value(mixture[wide].quantile(0.5)), np.inf
         return np.vstack([mean, sd, own.value(limits), new])
 
 

@@ -1,6 +1,8 @@
 """Single regions that stand out: outliers, and those that carry a coefficient."""
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 from scipy.special import stdtr
 
 from ...errors import count, some
@@ -23,11 +25,13 @@ def check_outliers(residuals: Residuals) -> Verdict:
     passed_on = min(_MOST_PASSED_ON, 5 * (len(residuals.problem.design.names) + 1) / residuals.n)
     found = found[np.abs(residuals.least[found]) >= passed_on * np.abs(residuals.least).max()]
     scores = residuals.least[found]
-    if residuals.spatial:  # an outlier drags its neighbours' predictions with it
-        links = residuals.links[found][:, found].tocoo()
-        own, other = scores[links.row], scores[links.col]
-        dragged = links.row[(own * other < 0) & (np.abs(own) < 0.8 * np.abs(other))]
-        found, scores = np.delete(found, dragged), np.delete(scores, dragged)
+    # An outlier drags with it the predictions of its region's other periods, and its neighbours'.
+    region = pd.factorize(residuals.problem.layout.region[residuals.rows[found]])[0]
+    in_region = sparse.csr_array((np.ones(len(found)), (np.arange(len(found)), region)))
+    links = (in_region @ in_region.T + residuals.links[found][:, found] * residuals.spatial).tocoo()
+    own, other = scores[links.row], scores[links.col]
+    dragged = links.row[(own * other < 0) & (np.abs(own) < 0.8 * np.abs(other))]
+    found, scores = np.delete(found, dragged), np.delete(scores, dragged)
     order, hidden = np.argsort(-np.abs(scores)), residuals.problem.response.hidden[residuals.rows]
     hidden &= residuals.first_rows is None
     listed = some(

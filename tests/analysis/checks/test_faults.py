@@ -43,7 +43,7 @@ def response_in(message):
     [(fault, kind) for fault, (_, kinds) in study.FAULTS.items() for kind in kinds[::3]],
 )
 def test_each_check_catches_its_fault(fault, kind):
-    size = 10 if fault == "wrong precision" else 1  # which the spatial effect often absorbs
+    size = {"wrong precision": 10, "states left out": 3}.get(fault, 1)  # phi can absorb them
     assert study.caught(CAROLINA, kind, fault, size, seed=1) >= 0.3
 
 
@@ -123,6 +123,81 @@ def test_zeros_that_stand_for_suppressed_counts(data):
     assert "zeros" in failed("y ~ x1", data.assign(y=counts * ~hidden), family="poisson")
     emptied = data.assign(y=np.where(hidden, np.nan, counts))
     assert failed("y ~ x1", emptied, family="poisson") == {}
+
+
+@pytest.mark.parametrize("mean", [4, 50])
+def test_false_zeros_that_a_large_variance_would_absorb(data, mean):
+    rng = np.random.default_rng(0)
+    counts, false = rng.poisson(mean * np.exp(data["x1"] / 4 + data["e"] / 5)), rng.random(N) < 0.7
+    message = failed("y ~ x1", data.assign(y=counts * ~false), family="poisson")["zeros"]
+    assert abs(int(re.search(r"about (\d+)% of all", message)[1]) - 100 * false.mean()) < 5
+    assert failed("y ~ x1", data.assign(y=np.where(false, np.nan, counts)), family="poisson") == {}
+
+
+def test_as_many_true_zeros_pass(data):
+    data["y"] = np.random.default_rng(0).poisson(np.exp(2 * data["e"] - 2))
+    assert (data["y"] == 0).mean() > 0.65
+    assert "zeros" not in failed("y ~ x1", data, family="poisson")
+
+
+def test_the_checks_know_which_counts_are_hidden(data):
+    data["y"] = np.random.default_rng(0).poisson(data["people"] / 100 * np.exp(data["x1"] / 4))
+    options = {"family": "poisson", "exposure": "people", "suppressed": (0, 9)}
+    data["y"] = data["y"].mask(data["y"] < 10)
+    assert failed("y ~ x1", data, **options) == {}
+    data.loc[largest := data["people"].idxmax(), "y"] = np.nan
+    assert f"{largest} (low, and hidden)" in failed("y ~ x1", data, **options)["outliers"]
+
+
+@pytest.fixture
+def in_states(data):
+    """16 states with effects of their own. Half of them have a law that does nothing."""
+    state = np.arange(N) // 36 * 4 + np.arange(N) % 12 // 3
+    effects = 2 * np.random.default_rng(0).standard_normal(16)
+    names = [f"S{each}" for each in state]
+    return data.assign(y=data["y"] + effects[state], law=state % 3 % 2, state=names, code=state + 7)
+
+
+def test_a_covariate_that_belongs_to_states(in_states):
+    message = failed("y ~ x1 + law", in_states)["groups"]
+    assert message.startswith("'law' is the same in all regions of each 'state'")
+    term = re.search(r"Add (.*) to the formula", message)[1]
+    assert term == "(1 | state)"
+    assert failed(f"y ~ x1 + law + {term}", in_states) == {}
+    renamed = in_states.drop(columns="state").rename(columns={"code": "state code"})
+    assert "(1 | `state code`)" in failed("y ~ x1 + law", renamed)["groups"]
+
+
+@pytest.mark.parametrize("terms", ["x1", "x1 + state"])
+def test_states_are_not_checked_without_a_covariate_that_needs_it(in_states, terms):
+    assert "groups" not in icar.fit(f"y ~ {terms}", in_states, GRAPH).checks.index
+
+
+def test_a_smooth_spatial_effect_is_no_sign_of_states(in_states):
+    smooth = [icar.simulate(GRAPH, [0], tau=0.01, seed=seed)["y"] for seed in range(12)]
+    assert sum("groups" in failed("y ~ law", in_states.assign(y=y)) for y in smooth) <= 1
+
+
+def test_faults_in_a_table_with_periods():
+    graph, state = icar.Graph.lattice(8), np.arange(64) // 16 * 4 + np.arange(64) % 8 // 2
+    table = icar.simulate(graph, [0, 1], np.inf, seed=1, periods=3).rename_axis("id").reset_index()
+    region, year = table["id"].to_numpy(int), table["period"].rank(method="dense").to_numpy(int)
+    table = table.assign(state=state[region], law=1.0 * (year > state[region] % 3))
+
+    def failures(added):
+        options = {"id": "id", "period": "period", "spatial": False}
+        checks = icar.fit(
+            "y ~ x1 + law", table.assign(y=table["y"] + added), graph, **options
+        ).checks
+        return checks.loc[~checks["passed"], "message"].to_dict()
+
+    assert failures(0) == {}
+    cell = f"9 in {table['period'].max()} (high)."
+    assert cell in failures(8 * (region == 9) * (year == 3))["outliers"]
+    assert "9 (low), over all the periods." in failures(-9 * (region == 9))["outliers"]
+    assert "spatial=True" in failures(region // 8)["dependence"]
+    passing = 2 * np.random.default_rng(0).standard_normal((16, 4))[state[region], year]
+    assert "(1 | state)" in failures(passing)["groups"]
 
 
 @pytest.mark.parametrize("error", [9, 1e4, 1e9])

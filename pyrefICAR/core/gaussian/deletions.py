@@ -5,6 +5,8 @@ With Q the precision of y once the coefficients are projected out, region i's pr
 (Qy)_i / Q_ii, with variance 1 / Q_ii.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Floats
@@ -26,8 +28,8 @@ def gaussian_deletions(
     rho, weights = posterior.rule(64)
     tau = posterior.axis.tau(np.array([weights @ rho]))
     columns = network.pad(data.columns)
-    smoothed, diagonal = _smooth(network, tau, columns)
-    left = np.where(network.observed[:, None], columns - smoothed, 0)
+    smooth, diagonal = _smoother(network, tau)
+    left = np.where(network.observed[:, None], columns - smooth(columns), 0)
     gram = columns.T @ left
     covariance = np.linalg.inv(gram[:-1, :-1])
     slopes, gain = covariance @ gram[:-1, -1], left[:, :-1] @ covariance
@@ -41,20 +43,27 @@ def gaussian_deletions(
     missed = np.where(precision > least, pulled / precision, np.nan)
     sds = np.sqrt(covariance.diagonal())
     scales, means = data.scaling.scales, data.scaling.means
+
+    def score(others: Floats) -> tuple[Floats, Floats]:
+        others = others * (network.root * network.observed)[:, None]
+        explained = (others.T @ gain) @ (left[:, :-1].T @ others)
+        return pulled @ others / sigma, others.T @ (others - smooth(others)) - explained
+
     return Deletions(
         offset + (data.raw[:, :-1] - means[:-1]) @ (slopes * scales[-1] / scales[:-1]),
         offset + data.raw[:, -1] - missed * scales[-1] / network.root,
         missed * np.sqrt(precision) / sigma,
         slopes / (sigma * sds),
         gain / sds / np.sqrt(precision)[:, None],
+        score=score,
     )
 
 
-def _smooth(network: Network, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
-    """(O + tau H)^-1 times the columns, and its diagonal. A selection keeps no solver to ask."""
+def _smoother(network: Network, tau: Floats) -> tuple[Callable[[Floats], Floats], Floats]:
+    """(O + tau H)^-1 as a function, and its diagonal. A selection keeps no solver to ask."""
     if np.isinf(tau).all():
         levels = LevelSmoother(network)
-        return levels.solve(tau, columns), levels.diagonal(tau, SERIAL)[0]
+        return lambda columns: levels.solve(tau, columns), levels.diagonal(tau, SERIAL)[0]
     mass = network.observed[None].astype(float)
     factors = FrontFactors(network.fronts(), mass, tau)
-    return factors.solve(columns[None])[0], factors.inverse_diagonal()[0]
+    return lambda columns: factors.solve(columns[None])[0], factors.inverse_diagonal()[0]

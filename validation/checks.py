@@ -139,9 +139,9 @@ def panel(
         lasting = rng.choice([0.1, 1, 10])
         variances = {"rho": rng.choice([0.1, 0.8]), "sigma2_lasting": lasting}
     people = place.table["population"].to_numpy()
-    size: dict[str, Any] = {"precision": people} if kind == "precision" else {}
-    seed, given = int(rng.integers(2**62)), {"periods": periods, "groups": state}
-    drawn = icar.simulate(place.graph, [0], tau, seed=seed, variances=variances, **given, **size)
+    given: dict[str, Any] = {"periods": periods, "groups": state, "seed": int(rng.integers(2**62))}
+    given["precision"] = people if kind == "precision" else None
+    drawn = icar.simulate(place.graph, [0], tau, variances=variances, **given)
     rows = Map(place.name, place.graph, place.table.loc[drawn.index])
     noise = drawn["y"].to_numpy() / drawn["y"].std()
     table = _observe(rows, kind, _signal(rows) + noise, mean_count, rng)

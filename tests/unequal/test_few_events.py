@@ -87,7 +87,11 @@ def test_predictions_into_and_out_of_a_thin_level():
 
 def test_moving_out_of_a_level_takes_its_skew_away():
     """With 250 events the level has three cumulants only."""
-    data = levels().assign(y=lambda d: np.where(d.level == "a", d.y, 9 + d.index % 3)).replace("c", "b")
+    data = (
+        levels()
+        .assign(y=lambda d: np.where(d.level == "a", d.y, 9 + d.index % 3))
+        .replace("c", "b")
+    )
     fit = icar.fit("y ~ level", data, GRAPH, spatial=False, **POISSON)
     moved = fit.predict(data.assign(level="a"), scale="link").loc[40]
     assert (moved["upper"] - moved["fitted"]) / (moved["fitted"] - moved["lower"]) == pytest.approx(

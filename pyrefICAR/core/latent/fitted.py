@@ -90,10 +90,8 @@ class FittedValues:
         w, moved = 1 / (noise[:, None] + tilted.site.variance), np.broadcast_to(moved, design.shape)
         kept = 1 - noise[:, None] * w  # of a change in mu, by eta
         typical = ((self.weights @ kept)[:, None] * design + moved) @ few.root
-        sds = np.exp(self.weights @ np.log(self.mixture.scale))
-        affected = few.affects(typical / sds[:, None]) | few.affects(
-            moved @ few.root / sds[:, None]
-        )
+        sds = np.exp(self.weights @ np.log(self.mixture.scale))[:, None]
+        affected = few.affects(typical / sds) | few.affects(moved @ few.root / sds)
         if not (rows := np.flatnonzero(affected)).size:
             return self
         # At each point, the covariances of mu and of the shift with the part of e that matters.
@@ -103,9 +101,8 @@ class FittedValues:
             of_mu, of_shift = design[rows] @ root, moved[rows] @ root
             direction = kept[point, rows, None] * of_mu + of_shift
             direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-            with_mu[point], with_shift[point] = (np.array([of_mu, of_shift]) * direction).sum(
-                axis=2
-            )
+            with_mu[point] = (of_mu * direction).sum(axis=1)
+            with_shift[point] = (of_shift * direction).sum(axis=1)
         shapes, own, slope = few.shapes(typical[rows]), self.mixture[rows], self.slope[:, rows]
         with_eta, variance = kept[:, rows] * with_mu, tilted.variance[:, rows]
         shared = np.minimum(with_eta + with_shift, own.scale)

@@ -141,7 +141,7 @@ def test_as_many_true_zeros_pass(data):
 
 
 def test_the_checks_know_which_counts_are_hidden(data):
-    data["y"] = np.random.default_rng(0).poisson(data["people"] / 100 * np.exp(data["x1"] / 4))
+    data["y"] = np.random.default_rng(1).poisson(data["people"] / 100 * np.exp(data["x1"] / 4))
     options = {"family": "poisson", "exposure": "people", "suppressed": (0, 9)}
     data["y"] = data["y"].mask(data["y"] < 10)
     assert failed("y ~ x1", data, **options) == {}

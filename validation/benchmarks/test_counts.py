@@ -33,11 +33,8 @@ W[rbind(edges, edges[, 2:1])] <- 1
 map <- list(penalty = diag(rowSums(W)) - W)
 formula <- observed ~ aff + offset(log(expected)) +
   s(area, bs = "mrf", xt = map) + s(own, bs = "re")
-# Some versions of gam refuse more coefficients than rows, so rows of no weight are added.
-padded <- rbind(cbind(data, used = 1), cbind(rbind(data, data[1, ]), used = 0))
-work <- function() {
-  predict(gam(formula, poisson(), padded, weights = used, method = "REML"), data, se.fit = TRUE)
-}
+# Some versions of gam refuse more coefficients than rows. bam does not, and is the quicker.
+work <- function() predict(bam(formula, poisson(), data, discrete = TRUE), se.fit = TRUE)
 cat(median(replicate(10, system.time(work())[["elapsed"]])[-1]))
 """
 _select_counts = partial(icar.select, family="poisson", progress=False)

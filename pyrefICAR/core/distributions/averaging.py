@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..runner import Runner
-from ..subsets.models import MOST_AVERAGED, Models, ModelSpace, Outcome
+from ..subsets.models import SAMPLE_SIZE, Models, ModelSpace, Outcome
 from .mixtures import Mixture
 
 _NEGLIGIBLE = 1e-6  # of the probability
@@ -31,13 +31,13 @@ class Averaged:
     def of(cls, outcome: Outcome) -> "Averaged":
         if outcome.sample is None:
             enough = np.searchsorted(np.cumsum(outcome.models.probability), 1 - _NEGLIGIBLE) + 1
-            return cls(outcome.models.head(min(int(enough), MOST_AVERAGED)))
+            return cls(outcome.models.head(min(int(enough), SAMPLE_SIZE)))
         models, variance = outcome.sample.models, outcome.sample.variance
         errors = 0.0 if outcome.monte_carlo_error is None else outcome.monte_carlo_error
         # The floor keeps a term that only one or two sampled models have from ruling their weights.
         sample = cls(models, variance, errors**2 + 0.1 * variance.max() + 1e-30)
         x, weights = models.indicators - outcome.probabilities, models.probability
-        tilt, information = np.zeros(x.shape[1]), sample._information(x)
+        tilt, information = np.zeros(x.shape[1]), sample._information(x, variance)
         for _ in range(3):
             tilt -= np.linalg.solve(information, weights @ x + sample.target_variance * tilt)
             weights = models.probability * np.exp(variance / models.probability * (x @ tilt))
@@ -87,13 +87,13 @@ class Averaged:
             table[:, 4] = self._errors(means - table[:, 0], self.variance)
         return table
 
-    def _information(self, x: Floats) -> Floats:
-        return (x.T * self.variance) @ x + np.eye(x.shape[1]) * self.target_variance
+    def _information(self, x: Floats, variance: Floats) -> Floats:
+        return (x.T * variance) @ x + np.eye(x.shape[1]) * self.target_variance
 
     def _errors(self, deviations: Floats, variance: Floats) -> Floats:
         """Of a regression estimator, from each model's mean less the average: (models, rows)."""
         x = self.models.indicators - self.models.probability @ self.models.indicators
-        slopes = np.linalg.solve(self._information(x), (x.T * variance) @ deviations)
+        slopes = np.linalg.solve(self._information(x, variance), (x.T * variance) @ deviations)
         inflation = 1 + 2 * x.shape[1] / len(x)  # for fitting the slopes
         sampling = inflation * variance @ (deviations - x @ slopes) ** 2
         return np.sqrt(sampling + (slopes.T**2 * self.target_variance).sum(axis=1))

@@ -77,7 +77,8 @@ class SparseSolver:
         if not known:
             known = axis, self._spectral_sums(axis, log_product, tau, log_determinants)
             network.cache.keep(key, known)
-        self._known[effort], sums = known, known[1]
+        self._known[effort] = known
+        sums: SpectralSums = known[1]
 
         ritz, rotation = basis.ritz()
         rotated = rotation.T @ basis.coordinates(start)

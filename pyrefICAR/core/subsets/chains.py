@@ -60,12 +60,16 @@ class Chains:
         for term in np.flatnonzero(included.any(axis=0)):
             self._flip(np.flatnonzero(included[:, term]), np.full(included[:, term].sum(), term))
 
-    def advance(self, steps: int, rng: np.random.Generator, dependence: Floats) -> Path:
-        """`dependence` is that of an earlier `Path`, or zeros."""
+    def advance(
+        self, steps: int, rng: np.random.Generator, dropping: Bools, dependence: Floats
+    ) -> Path:
+        """`dropping` is each chain's direction, and is updated in place. `dependence` is that of an
+        earlier `Path`, or zeros.
+        """
         # A term that hangs on others, as one of two near twins does, must be tried more often.
         exploration = _EXPLORATION / len(dependence) + _EAGERNESS * dependence**2
         (size, k), state = self.included.shape, self.included
-        every, dropping = np.arange(size), rng.random(size) < 0.5
+        every = np.arange(size)
         visited, sums = np.empty((steps, size, k), bool), np.zeros((size, k))
         squares = np.zeros(k)
         times, scores, spatial = np.empty((3, steps, size))

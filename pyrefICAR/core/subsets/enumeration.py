@@ -123,7 +123,7 @@ def _sum_below(
     scores = values + space.log_prior(included)[:, None]
     weight = np.exp(scores - scores.max())
     total = weight.sum()
-    uniforms = 1 - np.random.default_rng(prefix).random(scores.shape)
+    uniforms = 1 - np.random.default_rng(prefix).random((len(scores), 2))
     best = _kept(scores, uniforms, most)
     return _Sum(
         float(scores.max() + np.log(total)),

@@ -11,8 +11,8 @@ from ..marginal.evidence import Marginals
 from ..marginal.integrand import Eliminated
 
 _MOST_PARENT_SETS = 2**18
-MOST_AVERAGED, MOST_OMITTED = 2000, 1e-3  # if so many models leave out more, a sample is kept
-SAMPLE_SIZE = 1000
+# If the best so many models leave out more probability, a sample of that size stands for all.
+SAMPLE_SIZE, _MOST_OMITTED = 2000, 1e-3
 
 
 class Scorer(Protocol):
@@ -114,7 +114,7 @@ class Models:
     @property
     def is_concentrated(self) -> bool:
         """Whether the first few models hold so much probability that they stand for all."""
-        return bool(self.probability[:MOST_AVERAGED].sum() > 1 - MOST_OMITTED)
+        return bool(self.probability[:SAMPLE_SIZE].sum() > 1 - _MOST_OMITTED)
 
     @property
     def indicators(self) -> Floats:
@@ -142,7 +142,7 @@ class Models:
         spread = np.searchsorted(cumulative[:-1], 1 - rest * (np.arange(best) + 0.5) / best)
         rows, which = np.unique(np.append(np.arange(best), spread), return_inverse=True)
         shares = np.append(np.diff(cumulative[:best], prepend=0), np.full(best, rest / best))
-        return replace(self.take(rows), probability=np.bincount(which, shares))
+        return replace(self.take(rows), probability=np.bincount(which, shares).astype(float))
 
 
 @dataclass(frozen=True)

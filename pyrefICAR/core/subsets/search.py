@@ -11,6 +11,7 @@ from math import ceil
 import numpy as np
 from scipy.special import expit, logsumexp
 
+from .. import memory
 from ..arrays import Bools, Floats, Ints
 from ..marginal.evidence import Marginals
 from ..marginal.integrand import Eliminated, eliminate
@@ -22,6 +23,7 @@ from .models import Models, ModelSpace, Outcome, Sample, Scorer, subset_keys
 
 _FEWEST_CHAINS, _MOST_CHAINS = 16, 64
 _ENTRIES = 400_000  # of all chains' matrices at one node
+_BYTES_AN_ENTRY = 100  # with all its nodes, and their workspace
 _FAR_BELOW = 12.0  # in log posterior
 _BURN_IN = 3  # rounds
 _TRAINING, _CHECKED, _LISTED = 200, 600, 2500  # models scored exactly: a round, a round, the best
@@ -78,9 +80,16 @@ class _Search:
         self._known: dict[bytes, Floats] = {}
         self._error, self._dependence = 0.0, np.zeros(space.size)
         self._examples: list[tuple[Eliminated, Floats, Floats]] = []
-        chains = chains or int(np.clip(_ENTRIES // self._width**2, _FEWEST_CHAINS, _MOST_CHAINS))
+        entries = int((space.term_of_column >= 0).sum()) ** 2
+        chains = chains or int(np.clip(_ENTRIES // entries, _FEWEST_CHAINS, _MOST_CHAINS))
+        memory.require(
+            _BYTES_AN_ENTRY * chains * entries,
+            f"A search among {space.size:,} candidates",
+            "Use fewer candidates, or a machine with more memory.",
+        )
         # They start at all sizes, and many at the full model: it finds terms that help together.
         self.states = self._random(np.linspace(-0.1, 1.2, chains))
+        self._dropping = np.zeros(chains, bool)
         self._learn(self._random(np.linspace(0, 1, _TRAINING // 2)), -np.inf)
 
     def outcome(self) -> Outcome:
@@ -163,7 +172,7 @@ class _Search:
     def _advance(self, steps: int) -> Path:
         chains = Chains(self._scorer.gram, self._approximation, self._space, self.states)
         self.states = chains.included
-        return chains.advance(steps, self._rng, self._dependence)
+        return chains.advance(steps, self._rng, self._dropping, self._dependence)
 
     def _checked(self, path: Path) -> _Round:
         """Score a systematic subsample exactly. Improbable states have a chance too, in case the

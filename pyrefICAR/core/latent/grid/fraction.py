@@ -11,7 +11,7 @@ from math import ceil, log, pi
 
 import numpy as np
 
-from ...arrays import Bools, Floats, Ints
+from ...arrays import Bools, Floats, Ints, single
 from ...distributions.mixtures import log_sums
 from ...marginal.integrand import Eliminated, eliminate
 from ...runner import Runner
@@ -162,7 +162,7 @@ class Fraction:
 
     def in_single_precision(self) -> "Fraction":
         """`log_integral` is then several times as quick, and good to about 1e-6 n f."""
-        basis, log_c, log_weights = map(np.float32, (self.basis, self.log_c, self.log_weights))
+        basis, log_c, log_weights = map(single, (self.basis, self.log_c, self.log_weights))
         return replace(self, basis=basis, log_c=log_c, log_weights=log_weights)
 
     def errors(self, columns: Bools) -> Floats:

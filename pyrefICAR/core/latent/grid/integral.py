@@ -12,7 +12,7 @@ from math import ceil, log, pi, sqrt
 import numpy as np
 from scipy.special import roots_legendre
 
-from ...arrays import Bools, Floats
+from ...arrays import Bools, Floats, single
 from ...distributions.mixtures import log_sums
 from ...marginal.chebyshev import Chebyshev
 from ...marginal.integrand import Eliminated, eliminate
@@ -83,7 +83,7 @@ class Grid:
 
     def in_single_precision(self) -> "Grid":
         """`log_integral` is then several times as quick, and good to about 1e-5."""
-        return replace(self, points=Points(*map(np.float32, vars(self.points).values())))
+        return replace(self, points=Points(*map(single, vars(self.points).values())))
 
     def is_cut(self, beyond: Floats) -> Bools:
         """Which models have too much of their integral beyond the sides to be trusted here."""
@@ -137,8 +137,8 @@ def first_grid(model: LatentModel, mode: Mode, runner: Runner) -> Grid:
         sd = sqrt(np.array([1, -1]) @ mode.covariance @ [1, -1])
         reach = min(1.15 * sqrt(2 * drop) * sd + drop * sd**2, 40)
         ends = prior.axis.rho(np.exp(mode.logs[0] - mode.logs[1] + np.array([reach, -reach])))
-        ends, digits = _snapped(*ends, prior.axis.length), digits - (2.5 if narrow else 1.7)
-        second = axis_for(*ends, digits)
+        digits -= 2.5 if narrow else 1.7
+        second = axis_for(*_snapped(ends[0], ends[1], prior.axis.length), digits)
         second = replace(second, size=max(second.size, _FEWEST_BALANCES))
     full = np.ones((1, model.width), bool)
     rectangle, start = Rectangle(first, second), mode.sites

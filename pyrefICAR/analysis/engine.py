@@ -243,7 +243,7 @@ class PanelEngine(Engine):
             layout.region[layout.kept],
             layout.period[layout.kept],
             np.zeros(1) if layout.periods is None else layout.periods.times,
-            None if layout.groups is None else layout.groups.of_row,
+            None if layout.groups is None else layout.groups.of_row[layout.kept],
         )
         data = (
             response.likelihood()

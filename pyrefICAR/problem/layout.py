@@ -1,6 +1,6 @@
 """Where each row of an analysis stands: its region, period and group, and the graph's pieces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ class Layout:
     rows: pd.Index  # their ids, or (id, period)
     region: Ints  # each row's place in the graph
     periods: Periods | None
-    groups: Groups | None  # its `of_row` runs over the table's own rows
+    groups: Groups | None  # an added row has the group -1
     model: str  # the numerics that suit it: "gaussian" (the paper's), "latent" or "panel"
     observed: Bools  # by row
     absent: Bools  # the rows that were added
@@ -52,12 +52,12 @@ class Layout:
         observed = response.observed
         absent = np.arange(len(observed)) >= len(rows)
         if absent.any():
-            region = np.arange(len(graph))
-            rows = (
-                graph.ids
-                if periods is None
-                else pd.MultiIndex.from_product([graph.ids, periods.labels])
-            )
+            rows, region, added = graph.ids, np.arange(len(graph)), (0, absent.sum())
+            if periods is not None:  # there is just one
+                rows = pd.MultiIndex.from_product([rows, periods.labels])
+                periods = replace(periods, of_row=np.pad(periods.of_row, added))
+            if groups is not None:
+                groups = replace(groups, of_row=np.pad(groups.of_row, added, constant_values=-1))
         if groups is not None or (periods is not None and len(periods.labels) > 1):
             model, precision = "panel", None
         else:
@@ -106,9 +106,7 @@ class Layout:
     @property
     def period(self) -> Ints:
         """Each row's place among the periods."""
-        if self.periods is None or len(self.periods.labels) == 1:
-            return np.zeros(len(self.rows), np.intp)
-        return self.periods.of_row
+        return np.zeros(len(self.rows), np.intp) if self.periods is None else self.periods.of_row
 
     @property
     def n(self) -> int:

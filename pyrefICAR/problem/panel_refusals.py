@@ -85,7 +85,7 @@ def _check_own_variation(name: str, columns: Floats, period: Ints, layout: Layou
         ways["in all the periods of each region"] = region, "Analyse one period."
     if layout.groups is not None:
         remedy = "Analyse the groups themselves, with a row for each."
-        cells = layout.groups.of_row[seen] * (period.max() + 1) + period
+        cells = layout.groups.of_row[layout.observed] * (period.max() + 1) + period
         ways[f"in all the regions of each group of '{layout.groups.name}'"] = cells, remedy
     for where, (unit, remedy) in ways.items():
         rest = _centred(np.column_stack([indicators, columns]), unit)

@@ -14,7 +14,7 @@ import pyrefICAR as icar
 from pyrefICAR import datasets
 from pyrefICAR.output.report import maps
 
-from ..helpers import ROOT, refused
+from ..helpers import ROOT, grid_map, refused
 
 LONG = "a_rather_long_name_of_a_rate"
 ANALYSES = {
@@ -277,3 +277,12 @@ def test_printing_keeps_every_digit_and_leaves_no_page_blank(report):
     with_pictures = {int(page) for page in re.findall(r"^ *(\d+) ", pictures, re.M)}
     pages = enumerate(printed.split("\f")[:-1], 1)
     assert [page for page, text in pages if not text.strip() and page not in with_pictures] == []
+
+
+@pytest.mark.parametrize(("term", "period"), [("(1 | row)", None), ("1", "year")])
+def test_regions_with_no_row_beside_groups_or_a_single_period(term, period, tmp_path):
+    whole = grid_map(5).assign(row=np.arange(25) // 5, year=2020)
+    data, graph = whole.drop(index=[3, 12], columns="geometry"), icar.Graph(whole, id="code")
+    fit = icar.fit(f"y ~ x1 + {term}", data, graph, id="code", period=period, absent="missing")
+    icar.write_report(fit, tmp_path / "r.html")
+    assert "No row in the table: r3; r12." in (tmp_path / "r.html").read_text("utf-8")

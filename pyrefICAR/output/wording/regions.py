@@ -57,8 +57,7 @@ def groups_of(result: Result) -> pd.Series | None:
     if about.groups is None:
         return None
     groups = np.full(result.n_regions, -1)
-    real = ~about.absent
-    groups[about.region[real]] = about.groups.of_row[real]
+    groups[about.region] = about.groups.of_row
     return pd.Series(groups, result.graph.ids, name=about.groups.name)
 
 

@@ -25,11 +25,12 @@ from ..formulas.formula import Formulas
 from .keys import Keys, codes_of, crossed, first_rows, has_column
 from .rows import Rows, as_table, ids_of, one_row_each
 
-_TOTAL = re.compile(r"(?i)totale?s?|all( \w+)?|both( \w+)?|(ins)?gesamt|tod[oa]s|persons")
+_TOTAL = re.compile(r"(?i)totale?s?|all(?! other)( \w+)?|both( \w+)?|(ins)?gesamt|tod[oa]s|persons")
 _IF_HIDDEN = (
     "If they are hidden, get each region's total without strata, and take its exposure from "
     "expected_counts(..., cases=None, standard=rates)."
 )
+_MOST_UNKNOWN = 0.2  # the share of a total's cases that may be in none of its parts
 _MOST_RATIO = 20.0  # between the expected and the observed cases, under a given standard
 
 
@@ -100,16 +101,11 @@ class Strata:
             codes = codes_of(cells)
             labels = id_texts(cells.iloc[first_rows(codes)])
             for code, label in enumerate(labels if len(labels) > 1 else ()):
-                signs = np.where(codes == code, 1, -1)
-                is_sum = (
-                    len(labels) > 2
-                    and abs(np.nansum(signs * population)) < 1e-3 * np.nansum(population)
-                    and cases.any()
-                    and not np.bincount(self.cell, signs * cases).any()
-                )
+                own = codes == code
+                is_sum = len(labels) > 2 and self._sums_the_others(own, cases, population)
                 if is_sum or _TOTAL.fullmatch(label):
                     fault = "is the total of others, so its cases would count twice"
-                elif np.isnan(population[signs > 0]).all():
+                elif np.isnan(population[own]).all():
                     fault = "has no population in any region, so it has no rate"
                 else:
                     continue
@@ -117,6 +113,16 @@ class Strata:
                     f"In '{name}', the stratum '{label}' {fault}. Leave it out with "
                     f"{spelled('subset')}, as in subset='`{name}` != \"{label}\"'."
                 )
+
+    def _sums_the_others(self, own: Bools, cases: Floats, population: Floats) -> bool:
+        """A total may also hold a few cases whose own level is not known."""
+        signs = np.where(own, 1, -1)
+        excess = np.bincount(self.cell, signs * cases)
+        return bool(
+            abs(np.nansum(signs * population)) < 1e-3 * np.nansum(population)
+            and (excess >= 0).all()
+            and excess.sum() < _MOST_UNKNOWN * cases[own].sum()
+        )
 
     def refuse(self, bad: Bools, fault: str, remedy: str) -> None:
         """Raise if any row is `bad`, and name the cells that have one, and the first's stratum."""

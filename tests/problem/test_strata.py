@@ -102,12 +102,17 @@ TOTALS = DATA.groupby(["code", "age"], as_index=False)[["people", "deaths"]].sum
         (changed([7], age=None), ["stratum 'age' is empty", "rows 8 of"]),
         (changed([7], sex="F"), ["repeated: r1"]),
         (pd.concat([DATA, TOTALS.assign(sex="T")]), ["'T' is the total", "subset="]),
+        (pd.concat([DATA, TOTALS.assign(sex="T", deaths=TOTALS["deaths"] + 1)]), ["'T' is the"]),
         (DATA.replace({"age": {"old": "All ages"}}), ["'All ages' is the total"]),
     ],
 )
 def test_strata_that_cannot_be_pooled(data, parts):
     with refused(*parts):
         expected(data)
+
+
+def test_all_other_is_no_total():
+    assert expected(DATA.replace({"age": {"old": "All other"}})).equals(expected())
 
 
 def test_a_stratum_with_no_row_gets_a_notice():

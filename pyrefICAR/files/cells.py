@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ..errors import notify, quoted
+
 # These also mean "missing" among the levels of a factor; the others could be levels.
 MISSING_LEVELS = frozenset(["", "na", "n/a", "#n/a", "nan", "<na>", "null", ".", "?"])
 _DASHES = frozenset(["-", "--", "\u2013", "\u2014"])
@@ -33,6 +35,8 @@ _MARK = re.compile(
 _CURRENCY = r"(?:(?:US|R|C|A)?[$€£¥₹]|USD|EUR|GBP|CHF)"
 _DECORATED = re.compile(rf"([+-]?)\s*{_CURRENCY}?\s*(.*?)\s*(?:%|{_CURRENCY})?", re.DOTALL)
 _SEPARATORS = "'\u2019 \u00a0\u202f\u2009"
+_THOUSANDS = re.compile(r"[^0-9.]*[1-9][0-9]{0,2}\.[0-9]{3}[^0-9]*")
+_HUNDREDS = re.compile(r"[1-9][0-9]{2}")
 _PLAIN = b"0123456789eE+-.\n"
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
@@ -161,3 +165,32 @@ def _plain(cells: Sequence[Any], convention: Convention) -> NDArray[np.float64] 
         return np.array(texts, float) if len(texts) == len(cells) else None
     except (TypeError, ValueError):
         return None
+
+
+def doubtful_point(cells: Sequence[object], convention: Convention) -> str | None:
+    """A cell such as 44.519 that is read as a decimal, though its point may group thousands.
+
+    Every point in the column must stand so. If the table shows a decimal point elsewhere, the
+    column must also hold bare hundreds, which a column of three decimals would seldom do.
+    """
+    if convention.certain or convention.decimal == ",":
+        return None
+    example = None
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(cell):
+            if not _THOUSANDS.fullmatch(cell):
+                return None
+            example = example or cell
+    if example and convention.decimal and not any(_HUNDREDS.fullmatch(str(x)) for x in cells):
+        return None
+    return example
+
+
+def notice_doubtful_point(examples: dict[str, str]) -> None:
+    """`examples` holds, by column, what `doubtful_point` found."""
+    if examples:
+        notify(
+            f"In {quoted(examples)}, numbers such as {next(iter(examples.values()))} were read as "
+            'decimals. If the point groups thousands, give read_table(file, decimal=",") '
+            '(--decimal ,). To confirm the decimals, give ".".'
+        )

@@ -14,11 +14,13 @@ from .access import PathLike, existing, optional, reading
 from .agencies import census_labels, tidied
 from .cells import (
     Convention,
+    doubtful_point,
     evident_decimal,
     have_type,
     is_dash,
     is_missing,
     is_number,
+    notice_doubtful_point,
     read_numbers,
 )
 from .columns import GAPS, set_labels
@@ -174,12 +176,17 @@ def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.Data
         str(name) or (ROW_NAMES if j == 0 else f"column_{j + 1}") for j, name in enumerate(header)
     ]
     typed = _typed_numbers(body) if found.delimiter is None else {}
-    columns = {}
+    columns, doubtful = {}, {}
     for j, (name, cells) in enumerate(zip(names, body.T, strict=True)):
         if name in text:
             columns[j] = pd.Series(cells, dtype=object)
+        elif j in typed:
+            columns[j] = _series(typed[j])
         else:
-            columns[j] = _series(typed[j]) if j in typed else _column(cells.tolist(), convention)
+            columns[j] = _column(listed := cells.tolist(), convention)
+            if columns[j].dtype.kind in "fi" and (example := doubtful_point(listed, convention)):
+                doubtful[name] = example
+    notice_doubtful_point(doubtful)
     table = pd.DataFrame(columns).set_axis(names, axis="columns")
     table.attrs[_CONVENTION] = list(vars(convention).values())
     labels = census_labels(found)

@@ -10,7 +10,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, count_rows, notify, quoted, refuse_where, some, spelled
-from ..files.cells import MISSING_LEVELS, is_mark, is_missing, is_number, read_numbers
+from ..files.cells import (
+    MISSING_LEVELS,
+    doubtful_point,
+    is_mark,
+    is_missing,
+    is_number,
+    notice_doubtful_point,
+    read_numbers,
+)
 from ..files.columns import column
 from ..files.tables import convention_of
 from .language.values import Array, Value
@@ -176,8 +184,8 @@ def _as_logical(text: Value) -> Value | None:
 
 def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | None:
     """Text as numbers, or None if the cells are levels. Numbers mixed with words are refused."""
-    listed = cells.tolist()
-    numbers = read_numbers(listed, convention_of(table))
+    listed, convention = cells.tolist(), convention_of(table)
+    numbers = read_numbers(listed, convention)
     rows, plain = np.flatnonzero(numbers.unreadable), numbers.values[~np.isnan(numbers.values)]
     if len(rows):
         words = {str(listed[row]).strip() for row in rows}
@@ -199,6 +207,8 @@ def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | Non
             "or a thousands separator. Say which is the decimal mark: "
             'read_table(file, decimal=",") or "." (--decimal).'
         )
+    if example := doubtful_point(listed, convention):
+        notice_doubtful_point({name: example})
     return Value("number", numbers.values)
 
 

@@ -241,3 +241,33 @@ def test_tabs_separate_though_the_cells_hold_spaces_and_quotation_marks(tmp_path
     (tmp_path / "t.txt").write_text(f"\ty\tname\n{rows}")
     table = icar.read_table(tmp_path / "t.txt")
     assert table.iloc[0].to_dict() == {"row": 1, "y": 0.25, "name": 'The "Old" Town'}
+
+
+@pytest.mark.parametrize(
+    ("text", "doubtful"),
+    [
+        ("id\tpop\na\t44.519\nb\t1.200\nc\t12.000\n", True),
+        ("id|pop\na|44.000\nb|1.000\nc|12.000\n", True),
+        ("id,pop,x\na,44.519,0.5\nb,812,1.25\nc,1.200,2.5\n", True),
+        ("id,pop\na,44.519\nb,1.200\nc,12.000\n", False),
+        ("id\tpop\na\t44.519\nb\t812\nc\t0.125\n", False),
+        ("id\tpop\tx\na\t44.519\t0.5\nb\t1.200\t1.25\nc\t12.000\t2.5\n", False),
+    ],
+)
+def test_a_point_that_may_group_thousands_gets_a_notice(text, doubtful, tmp_path, recwarn):
+    (file := tmp_path / "t.txt").write_text(text)
+    decimals = icar.read_table(file, decimal=".")
+    assert not recwarn
+    assert icar.read_table(file).equals(decimals)
+    assert ["'pop'" in str(each.message) for each in recwarn] == [True] * doubtful
+    if doubtful:
+        assert icar.read_table(file, decimal=",")["pop"][0] == round(1000 * decimals["pop"][0])
+
+
+def test_so_does_one_in_counts_that_stay_text(tmp_path):
+    cells = ["-", *(f"{y:,}".replace(",", ".") for y in range(700, 1800, 100))]
+    (file := tmp_path / "t.txt").write_text("i\ty\n" + "".join(map("1\t{}\n".format, cells)))
+    options = {"family": "poisson", "suppressed": (0, 0), "spatial": False}
+    assert "such as 1.000" in " ".join(icar.fit("y ~ 1", file, GRAPH, **options).notices)
+    mended = icar.fit("y ~ 1", icar.read_table(file, decimal=","), GRAPH, **options)
+    assert mended.regions["observed"].tolist() == [0, *range(700, 1800, 100)]

@@ -215,3 +215,12 @@ def test_a_reader_gets_the_facts_without_the_advice():
         "Islands: 3. To link them, use Graph.link_islands() (--link-islands)."
     )
     assert for_reader(message) == "The noise shrinks as 'n' grows, in St. Louis. Islands: 3."
+
+
+def test_a_spreadsheet_keeps_the_slope_for_one_unit_unless_it_spans_the_range(data, written):
+    data = data.assign(wide=1e4 * data["a"], share=data["b"].rank() / N)
+    fit = plain("y ~ wide + share + log(size)", data)
+    found, slopes = written(fit).iloc[:, 0], fit.effects()["mean"]
+    assert_allclose(found[["wide, per unit", "size, average slope per unit"]], slopes[[0, 2]])
+    assert len(found) == 5
+    assert "per unit" not in written(fit, "html")

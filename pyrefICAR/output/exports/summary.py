@@ -51,7 +51,8 @@ def write_summary(
     path : str or Path
         Its extension gives the format: .tex, .html (for Word), .xlsx or .csv. An earlier file
         survives a failure. The LaTeX needs no package, and its label is ``tab:`` and the file's
-        stem.
+        stem. Beside a round step or a doubling, .xlsx and .csv also keep the slope for one unit,
+        unless that spans the covariate's whole range.
     level : float, default 0.95
         The probability inside the intervals.
     labels : dict, optional

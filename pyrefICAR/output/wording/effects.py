@@ -1,7 +1,7 @@
 """The rows of `effects()`, with the words and the steps that a reader needs."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -82,6 +82,7 @@ class Effect:
     levels: Levels | None = None
     step: Step = UNIT
     one_sd: float = 1  # what the estimate is multiplied by for one sd of the variable, or its log
+    keeps_unit: bool = False  # a spreadsheet also gives the slope for one unit
 
     @property
     def is_average(self) -> bool:
@@ -102,6 +103,9 @@ class Effect:
             return "{}: {} against {}".format(*self.levels) + average, self.estimate
         per = "average slope per" if average else "per"
         return f"{self.label}, {per} {self.step.words}", self.estimate.times(self.step.factor)
+
+    def line_per_unit(self) -> tuple[str, Estimate] | None:
+        return replace(self, step=UNIT).line() if self.keeps_unit else None
 
 
 class Effects:
@@ -289,8 +293,10 @@ class Effects:
         values, columns = self.inputs.numbers[row.variable], self.inputs.design[:, terms[0].columns]
         alone = len(terms) == len(terms[0].variables) == columns.shape[1] == 1
         logged = row.curved and alone and not row.weights[-1] and _is_log_of(values, columns[:, 0])
-        step = self._step(row.variable, values, bool(logged))
-        return Effect(row.variable, label, terms, estimate, row, None, *step)
+        step, one_sd = self._step(row.variable, values, bool(logged))
+        is_our_step = step != UNIT and row.variable not in self.labels.steps
+        keeps_unit = is_our_step and bool(np.ptp(values) > 1)  # or it would span the whole range
+        return Effect(row.variable, label, terms, estimate, row, None, step, one_sd, keeps_unit)
 
     def _step(self, name: str, values: Floats, is_logged: bool = False) -> tuple[Step, float]:
         """The user's step or a round one, and what a slope is multiplied by for one sd."""

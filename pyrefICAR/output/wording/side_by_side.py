@@ -49,17 +49,15 @@ class SideBySide:
     def numbers(self) -> pd.DataFrame:
         facts, tables = self._facts(), []
         for j, (name, summary) in enumerate(self.summaries.items()):
-            table = summary.numbers()
-            table = table[: len(table) - summary.is_selection].set_index("Term")
+            table = summary.numbers().set_index("Term")
+            if summary.is_selection:  # the last row, of the spatial effect, is among the facts
+                table = table[:-1]
             own = {label: values[j][1] for label, values in facts.items()}
             below = pd.Series(own, dtype=object, name=summary.effects.scale.heading).to_frame()
             tables.append(pd.concat([table, below]).add_prefix(f"{name}: "))
-        order = dict.fromkeys(
-            row.label + end for row in self._rows for end in ("", ", if included")
-        )
+        order = dict.fromkeys(line.label for row in self._rows for line in row.in_spreadsheet())
         joined = pd.concat(tables, axis=1)
-        joined = joined.loc[[label for label in [*order, *facts] if label in joined.index]]
-        return joined.reset_index(names="Term")
+        return joined.loc[[*order, *facts]].reset_index(names="Term")
 
     def notes(self) -> list[str]:
         summaries = self.summaries.values()

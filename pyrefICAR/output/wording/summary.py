@@ -28,10 +28,20 @@ class Row(NamedTuple):
     is_forced: bool = False
     if_included: Estimate | None = None  # where the average over models shows no effect at all
     plain: str = ""  # of an average over the data: the label that does not say so
+    per_unit: tuple[str, Estimate] | None = None  # the label and the effect for one unit
 
     @property
     def shown(self) -> Estimate | None:
         return self.if_included or self.estimate
+
+    def in_spreadsheet(self) -> list["Row"]:
+        """There the slope for one unit, and an effect that is not averaged, have their own rows."""
+        rows = [self]
+        if self.per_unit:
+            rows.append(Row(self.per_unit[0], self.of, self.inclusion, self.per_unit[1]))
+        if self.if_included:
+            rows.append(Row(f"{self.label}, if included", self.of, np.nan, self.if_included))
+        return rows
 
 
 @dataclass(frozen=True)
@@ -89,12 +99,13 @@ class Summary:
         return self._table(rows, [f"{self.percent} interval"])
 
     def numbers(self) -> pd.DataFrame:
-        """For a spreadsheet, in which an effect that is not averaged has a row of its own."""
-        result, values, rows = self.effects.result, self.effects.scale.values, []
-        for row in self.rows:
-            rows.append([row.label, row.inclusion, *values(row.estimate or [np.nan] * 3)])
-            if row.if_included:
-                rows.append([f"{row.label}, if included", np.nan, *values(row.if_included)])
+        """For a spreadsheet."""
+        result, values = self.effects.result, self.effects.scale.values
+        rows = [
+            [line.label, line.inclusion, *values(line.estimate or [np.nan] * 3)]
+            for row in self.rows
+            for line in row.in_spreadsheet()
+        ]
         if isinstance(result, Selection):
             rows.append(["Spatial effect", result.spatial_probability, *[np.nan] * 3])
         return self._table(rows, [f"Lower {self.percent} limit", f"Upper {self.percent} limit"])
@@ -169,9 +180,9 @@ def _rows(effects: Effects) -> Iterator[Row]:
     def of_term(term: Term, name: str) -> list[Row]:
         lines = effects.interaction(term) if len(term.parts) > 1 else []
         inclusion, is_forced = effects.inclusion(term), term.candidate is None
-        return [Row(label, name, inclusion, estimate, is_forced) for label, estimate in lines] or [
-            Row(f"The term {term_label(term, effects.labels)}", name, inclusion)
-        ] * (not is_forced)
+        if lines or is_forced:
+            return [Row(label, name, inclusion, estimate, is_forced) for label, estimate in lines]
+        return [Row(f"The term {term_label(term, effects.labels)}", name, inclusion)]
 
     others = list(effects.inputs.terms)
     for name, group in effects.by_variable.items():
@@ -179,8 +190,10 @@ def _rows(effects: Effects) -> Iterator[Row]:
         is_forced = any(term.candidate is None for term in own)
         inclusion = effects.inclusion_of_any(own) if own else np.nan
         for effect in group:
-            (label, estimate), plain = effect.line(), effect.line(False)[0] * effect.varies
-            yield Row(label, name, inclusion, estimate, is_forced, plain=plain)
+            label, estimate = effect.line()
+            plain = effect.line(say_average=False)[0] if effect.varies else ""
+            per_unit = effect.line_per_unit()
+            yield Row(label, name, inclusion, estimate, is_forced, plain=plain, per_unit=per_unit)
         for term in own if len(own) > 1 else []:
             yield from of_term(term, name)
         others = [term for term in others if term not in own]

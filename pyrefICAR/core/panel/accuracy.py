@@ -10,7 +10,10 @@ from .posterior import OF_SITES, STANDARD_ERRORS, Posterior, failure
 _LIMITS = np.array([[0.08], [0.13]])  # the errors that end the sampling: coefficients', cells'
 _WORST = 0.3  # if no more points can be had
 _ENOUGH, _FEW = 24, 8  # effective points
-_FIRST_SUBSAMPLE = 14
+# A small subsample shows its own error only roughly, so it is as large as these seconds allow.
+_SECONDS, _SMALLEST_SUBSAMPLE, _AMPLE_SUBSAMPLE = 0.06, 14, 48
+_STILL_SHORT = 128  # points
+_LEAST_LEFT = 0.25  # of a variance, that calibration is trusted to leave
 _EXACT = 1e-8  # of a typical value: an sd below this is that of a cell with no error
 
 
@@ -23,8 +26,9 @@ def made_accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, floa
     while posterior.can_grow and (
         not posterior.is_spread(_ENOUGH) or _of_coefficients(posterior)[0] > 0.8 * _LIMITS[0, 0]
     ):
-        posterior = posterior.with_more_points(runner)
-    posterior = posterior.with_subsample(_FIRST_SUBSAMPLE, runner)
+        posterior = _grown(posterior, runner)
+    size = np.clip(_SECONDS / posterior.solver.seconds, _SMALLEST_SUBSAMPLE, _AMPLE_SUBSAMPLE)
+    posterior = posterior.with_subsample(float(size), runner)
     while True:
         errors = np.array([_of_coefficients(posterior), _of_cells(posterior)])
         squares = (errors / _LIMITS) ** 2
@@ -33,7 +37,7 @@ def made_accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, floa
         if posterior.can_grow and (
             not posterior.is_spread(_ENOUGH) or (inaccurate and of_points > 0.5)
         ):
-            posterior = posterior.with_more_points(runner)
+            posterior = _grown(posterior, runner)
         elif inaccurate and of_subsample > 0.2 and posterior.can_subsample_more:
             posterior = posterior.with_subsample(1.5 * len(posterior.own), runner)
         else:
@@ -42,6 +46,14 @@ def made_accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, floa
     if not (posterior.is_spread(_FEW) and error < _WORST):
         raise failure()
     return posterior, error
+
+
+def _grown(posterior: Posterior, runner: Runner) -> Posterior:
+    """With few groups or few rows, an sd depends on rare, large variances. So seek those too."""
+    if posterior.points.drawn < _STILL_SHORT:
+        return posterior.with_more_points(runner)
+    log_v = posterior.points.coordinates[:, 0]
+    return posterior.with_more_points(runner, posterior.evidence.log_likelihood + log_v)
 
 
 def _influence(weights: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -95,6 +107,10 @@ def _of_cells(posterior: Posterior) -> Floats:
             slopes = gain @ influence
             rest = influence - scores @ slopes
             of_points = of_scores**2 @ slopes**2 + (weights * whole.posterior[chosen]) @ rest**2
-            of_subsample = (weights**2 * (1 - posterior.chances[chosen]) / (1 - leverage)) @ rest**2
+            left_to_chance = weights**2 * (1 - posterior.chances[chosen])
+            of_subsample = np.maximum(
+                left_to_chance / (1 - leverage) @ rest**2,
+                _LEAST_LEFT * left_to_chance @ influence**2,
+            )
             worst = np.maximum(worst, [of_points.max(), of_subsample.max()])
     return STANDARD_ERRORS * np.sqrt(worst)

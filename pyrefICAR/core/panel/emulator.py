@@ -22,7 +22,8 @@ _FURTHER = 2  # principal components in the quadratic, beyond the number of coor
 _ABOVE_THE_BEST = 2.0  # the most that a prediction may exceed every log-likelihood seen
 # Logs of how far a predicted weight may exceed the largest seen: as a control, and as a guide.
 _AS_CONTROL, _AS_GUIDE = 0.7, 3.5
-_WIDER = 0.15
+_WIDER = 0.15  # taken off the power of the posterior that new points follow
+_PLAUSIBLE = 6.0  # how far below a typical log-likelihood a plausible one may be
 _CLOUD, _CLOUD_SEED = 4096, 1000
 
 
@@ -63,7 +64,7 @@ class Emulator:
     centre: Floats  # of the log variances
     loadings: Floats  # from those to principal components of variance 1
     coefficients: Floats
-    highest: float
+    limits: tuple[float, float]  # the highest prediction, and the radius of the plausible points
     components: Floats  # (points, components), where it was fitted
     left_out: Floats  # (points,): each one's prediction from the others
 
@@ -86,10 +87,11 @@ class Emulator:
         best = np.minimum(misses**2, 1).sum(axis=1).argmin()
         coefficients = (sizes / (sizes**2 + _PENALTIES[best]) * (response @ left)) @ right
         coefficients[0] += typical / _features(components[:1], points.prior.size)[0, 0]
-        highest = float(values.max() + _ABOVE_THE_BEST)
-        left_out = np.minimum(values - misses[best] / trust, highest)
+        radius = np.linalg.norm(components[values > typical - _PLAUSIBLE], axis=1).max()
+        limits = float(values.max() + _ABOVE_THE_BEST), float(1.25 * radius)
+        left_out = _limited(values - misses[best] / trust, components, *limits)
         return cls(
-            effects, points.prior, centre, loadings, coefficients, highest, components, left_out
+            effects, points.prior, centre, loadings, coefficients, limits, components, left_out
         )
 
     def at(self, coordinates: Floats) -> tuple[Floats, Floats]:
@@ -97,7 +99,13 @@ class Emulator:
         logs = log_variances(self.effects, self.prior, coordinates)
         components = (logs - self.centre) @ self.loadings
         predicted = _features(components, self.prior.size) @ self.coefficients
-        return np.minimum(predicted, self.highest), components
+        return _limited(predicted, components, *self.limits), components
+
+
+def _limited(predicted: Floats, components: Floats, highest: float, radius: float) -> Floats:
+    """A polynomial may rise again far from the data, so beyond the radius it is made to fall."""
+    beyond = np.maximum(np.linalg.norm(components, axis=1) - radius, 0)
+    return np.minimum(predicted, highest - beyond**2)
 
 
 def _features(components: Floats, dimension: int) -> Floats:

@@ -137,8 +137,9 @@ class Points:
 
         It is in if its rank is below its chance. So a larger subsample holds a smaller one.
         """
-        roots = np.sqrt(weights)
-        shares = 0.8 * weights + 0.2 * roots / roots.sum()
+        roots, log_v = np.sqrt(weights), self.coordinates[:, 0]
+        large = weights * np.exp(log_v - log_v.max())  # these make up the most of any variance
+        shares = 0.5 * weights + 0.3 * large / large.sum() + 0.2 * roots / roots.sum()
         possible = shares > _LEAST_SHARE
         wanted = min(int(size), int(possible.sum()))
         # Just large enough to hold so many points, and at least as large as it is meant to be.

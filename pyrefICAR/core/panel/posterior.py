@@ -84,12 +84,15 @@ class Posterior:
     def with_more_points(self, runner: Runner, toward: Floats | None = None) -> "Posterior":
         """A quarter to a half as many again. The subsample keeps its size.
 
-        Half of them follow the log-likelihood `toward`, if it is given.
+        Some of them follow the log-likelihood `toward`, if it is given.
         """
-        mixture = self.weights.mixture
+        weights, drawn = self.weights, self.points.drawn
+        mixtures = [weights.mixture]
+        if drawn > 2 * _ROUND and effective_size(weights.posterior) < 0.15 * drawn:
+            mixtures.append(self.points.fitted(weights.posterior))  # the emulator may mislead
         if toward is not None:
-            mixture = mixture + Weights.of(self.model.effects, self.points, toward).mixture
-            mixture = [replace(part, share=part.share / 2) for part in mixture]
+            mixtures.append(Weights.of(self.model.effects, self.points, toward).mixture)
+        mixture = [replace(p, share=p.share / len(mixtures)) for parts in mixtures for p in parts]
         size = max(_ROUND, 2 ** int(np.log2(self.points.drawn / 2)))
         points = self.points.extended(mixture, size)
         solver = replace(self.solver, coordinates=points.coordinates)

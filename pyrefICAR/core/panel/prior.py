@@ -20,7 +20,7 @@ from ..spectral.network import Network
 from ..spectral.solvers import make_solver
 from .covariance import NAMES, Variances
 
-_FARTHEST_LOGIT = 13.0  # the prior has 2e-6 beyond it, on each side
+_FARTHEST_LOGIT = 18.0  # the prior has 2e-8 beyond it, on each side
 _LEAST_LOGIT_M = -24.0  # a response may well move 1e-5 as much as it differs between regions
 _STEPS = 2000
 

@@ -124,6 +124,21 @@ def test_a_level_whose_counts_are_all_hidden():
     assert np.interp(limits(summary.iloc[1]), log_rate, below / below[-1]) == TAILS
 
 
+def test_one_region_with_a_level_of_its_own_and_a_wide_range():
+    """Its likelihood is a plateau, with no curvature at the mode."""
+    data = levels().assign(level=np.where(np.arange(64) == 63, "b", "a"))
+    fit = icar.fit("y ~ level", data, GRAPH, spatial=False, suppressed=(1, 200), **POISSON)
+    log_rate = np.linspace(-12, 8, 20001)
+    counts = stats.poisson(np.exp(log_rate) / 3)
+    below = np.cumsum(counts.cdf(200) - counts.cdf(0))
+
+    def exact(values):
+        return np.interp(values, log_rate, below / below[-1])
+
+    assert exact(limits(fit.summary().iloc[1])) == pytest.approx([0.025, 0.975], abs=0.005)
+    assert stats.kstest(np.asarray(fit.sample(2000, seed=1).beta)[:, 1], exact).pvalue > 0.001
+
+
 def test_barely_enough_regions_with_events():
     """The variances reach beyond 1e4, and a rate that moves along the slope has no mean."""
     data = pd.DataFrame({"x": np.sin(np.arange(36)), "size": 30.0, "y": 0})

@@ -17,7 +17,7 @@ from ..arrays import EPS, Bools, Floats, Ints
 from .mixtures import find_roots, pooled_fields
 
 _LEAST_SKEW = 1e-9
-_PARTS, _PART_SD = 9, 0.6  # of the normal mixture that makes up the standard normal distribution
+_PARTS, _PART_SD = 11, 0.45  # of the normal mixture that makes up the standard normal distribution
 
 
 @cache
@@ -142,7 +142,7 @@ class Shapes:
     @classmethod
     def of(cls, curves: Sequence[Floats]) -> "Shapes":
         """Each curve is (2, points): increasing values, and the log density there."""
-        from scipy.interpolate import CubicSpline
+        from scipy.interpolate import Akima1DInterpolator
 
         (centres, _), (nodes, weights) = hermite(_PARTS), hermite(5)
         chances = ndtr(np.add.outer(_PART_SD * nodes, np.sqrt(1 - _PART_SD**2) * centres))
@@ -150,7 +150,7 @@ class Shapes:
         values = np.empty((*chances.shape, len(curves)))
         for j, (x, log_density) in enumerate(curves):
             fine = np.interp(np.arange(0, len(x) - 0.99, 1 / 32), np.arange(len(x)), x)
-            density = np.exp(CubicSpline(x, log_density - log_density.max())(fine))
+            density = np.exp(Akima1DInterpolator(x, log_density - log_density.max())(fine))
             below = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(fine)))
             values[:, :, j] = np.interp(chances * below[-1], below, fine)
         mean = np.tensordot(weights, values[:-1], 1)

@@ -11,9 +11,11 @@ from .likelihood import Likelihood, Normal
 
 _TABLE = np.sinh(np.linspace(-3.75, 3.75, 51)) * 2  # values of a row's a'e, in its units
 _DROP = 17.0  # of the log density, at the ends of a marginal
+_OFF_THE_TANGENT = 0.6  # how far the log density may fall below it in one step
 _CONVERGED = 2e-4  # Newton's decrement
 _MOST_STEPS = 400
 _CHUNK = 2**17  # values of e times rows
+_WIDEST = 2.0  # variance of e, where the chains start
 _TRANSITIONS, _LEAPS = 10, 5  # of Hamiltonian Monte Carlo, for each draw
 
 
@@ -81,7 +83,9 @@ class LogConcave:
         sides = np.vstack([directions, -directions])
         count = len(sides)
         e = np.repeat(self._mode, count, axis=0)
-        last, height, length = e.copy(), np.full(count, -np.inf), np.full(count, np.inf)
+        # Where each path last arrived, its log density and slope there, and its step from there.
+        last, height, fall = e.copy(), np.full(count, -np.inf), np.zeros(count)
+        length = np.full(count, 0.4)
         found: list[list[tuple[float, float]]] = [[] for _ in sides]
         live, peak = np.arange(count), self._at(self._mode)[0][0]
         for _ in range(_MOST_STEPS):
@@ -98,7 +102,7 @@ class LogConcave:
             path, slope = solved[:, :, 1] / variance[:, None], along / variance
             step = solved[:, :, 0] - path * along[:, None]
             decrement = (step * gradient).sum(axis=1)
-            too_far = value < height[live] - 7
+            too_far = value < (height + fall * length)[live] - _OFF_THE_TANGENT
             arrived = ~too_far & (decrement < _CONVERGED)
             # The determinant is of the curvature across u, which adding u u' did not change.
             log_density = value - np.linalg.slogdet(hessians)[1] / 2 - np.log(variance) / 2
@@ -106,10 +110,11 @@ class LogConcave:
                 found[live[j]].append((u[j] @ e[live[j]], log_density[j]))
             # The next step is short enough for a spline to follow the log density.
             steepness = np.maximum(np.sqrt(np.maximum(1 / variance - 1, 1e-6)) / 0.8, -slope / 2.5)
-            onward = np.minimum(1 / steepness, 2 * length[live]).clip(max=5)
+            onward = np.minimum(1 / steepness, 1.6 * length[live])
             done, back = live[arrived], live[too_far]
             e[live] += np.where(too_far[:, None], 0, self._shortened(step))
             last[done], height[done], length[done] = e[done], value[arrived], onward[arrived]
+            fall[done] = slope[arrived]
             e[done] += (path * onward[:, None])[arrived]
             e[back], length[back] = (e[back] + last[back]) / 2, length[back] / 2
             live = live[~(arrived & (value < peak - _DROP))]
@@ -117,9 +122,16 @@ class LogConcave:
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Hamiltonian Monte Carlo, started from the normal distribution at the mode."""
-        root = np.linalg.cholesky(self._covariance)
-        e = self._mode + rng.standard_normal((size, len(root))) @ root.T
-        value, gradient, _ = self._at(e)
+        # On a plateau, as hidden counts can make, the curvature overstates the spread.
+        variances, axes = np.linalg.eigh(self._covariance)
+        root = (axes * np.sqrt(variances.clip(max=_WIDEST))) @ axes.T
+        normal, peak = rng.standard_normal((size, len(root))), self._at(self._mode)[0]
+        while True:  # a chain that started far up a steep side would never leave it
+            e = self._mode + normal @ root
+            value, gradient, _ = self._at(e)
+            if not (steep := value < peak - (normal**2).sum(axis=1) - 3).any():
+                break
+            normal[steep] *= 0.7
         for _ in range(_TRANSITIONS):
             momentum, step = rng.standard_normal(e.shape), rng.uniform(0.1, 0.6, (size, 1))
             energy = (momentum**2).sum(axis=1) / 2 - value

@@ -15,8 +15,8 @@ from .counts import Counts
 from .likelihood import Normal, Tilted
 from .tilted import Density, Rule, tilted_moments, tilted_rules, value_moments
 
-_MOST_SUMMED = 16  # counts in a range that is summed term by term
-_LARGEST_POWER = 40.0  # of e, in one factor of that sum, so that the sum cannot overflow
+_MOST_SUMMED = 25  # counts in a range that is summed term by term
+_LARGEST_POWER = 26.0  # of e, in one factor of that sum, so that the sum cannot overflow
 _FAR = -600.0  # a log probability that is about to underflow
 _SMOOTH = 0.65  # the cavity's sd in widths of the sharper edge, below which Hermite's rule serves
 _AROUND_AN_EDGE = np.array([-9, -4, -1.5, 0.5, 2.5, 6])[:, None]  # in its widths, outwards

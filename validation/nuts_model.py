@@ -35,7 +35,7 @@ _BLOCK = 100  # iterations in one compiled call
 
 @dataclass(frozen=True)
 class Chain:
-    draws: Floats  # its columns are the rows of `Fit.summary`, then each region's eta
+    draws: Floats  # its columns are the rows of `Fit.summary`, then each row's eta
     effective: Floats  # the effective number of draws in each column
     divergences: int
     steps: float  # gradients for a draw, on average
@@ -47,12 +47,16 @@ class Chain:
 def sample(
     case: Case, centred: tuple[str, ...], warmup: int, draws: int, acceptance: float, seed: int
 ) -> Chain:
-    """`centred` names the effects that are sampled on their own scale, not as standard ones.
+    """`centred` names the effects that are sampled on their own scale, not as standard ones."""
+    return run_chain(_model(case, centred), case.name, warmup, draws, acceptance, seed)
 
-    Lengths are rounded up to hundreds.
-    """
+
+def run_chain(
+    model: Callable[[], None], name: str, warmup: int, draws: int, acceptance: float, seed: int
+) -> Chain:
+    """The draws are those of the model's site "all". Lengths are rounded up to hundreds."""
     numpyro.enable_x64()
-    model, warm_blocks, blocks = _model(case, centred), -(-warmup // _BLOCK), -(-draws // _BLOCK)
+    warm_blocks, blocks = -(-warmup // _BLOCK), -(-draws // _BLOCK)
     started = time.process_time()
     kernel = NUTS(model, target_accept_prob=acceptance, init_strategy=init_to_uniform(radius=0.5))
     state = kernel.init(jax.random.PRNGKey(seed), warm_blocks * _BLOCK)
@@ -64,7 +68,7 @@ def sample(
 
     run = jax.jit(lambda state: jax.lax.scan(step, state, length=_BLOCK)).lower(state).compile()
     clock, kept = [time.process_time()], []
-    for _ in trange(warm_blocks + blocks, desc=case.name, leave=False):
+    for _ in trange(warm_blocks + blocks, desc=name, leave=False):
         state, block = jax.device_get(run(state))
         kept.append(block)
         clock.append(time.process_time())

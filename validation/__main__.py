@@ -19,6 +19,8 @@ from . import (
     counties,
     coverage,
     nuts,
+    panels,
+    panels_nuts,
     peers,
     scaling,
     timing,
@@ -230,6 +232,37 @@ def nuts_command(
 ) -> None:
     """Compare quantiles and time with NumPyro's NUTS, on cases in FOLDER."""
     agreed, report = nuts.report(folder, cases or nuts.CASES, draws, centred, seed)
+    click.echo(report)
+    sys.exit(0 if agreed else 1)
+
+
+@main.command("panels")
+@click.argument("folder", type=_FOLDER)
+@click.argument("studies", nargs=-1, type=click.Choice(panels.STUDIES))
+@click.option(
+    "--datasets", type=click.IntRange(1), default=100, show_default=True, help="In each study."
+)
+@click.option("--seed", type=click.IntRange(0), default=1, help="That of the first data set.")
+@click.option("--out", type=click.File("w", lazy=False), help="A CSV file, by data set.")
+def panels_command(
+    folder: Path, studies: tuple[str, ...], datasets: int, seed: int, out: TextIO | None
+) -> None:
+    """Coverage with periods and groups. FOLDER holds unequal/, panels/ and counties/."""
+    results = panels.run(folder, studies or panels.STUDIES, range(seed, seed + datasets))
+    click.echo(panels.report(results))
+    if out:
+        results.to_csv(out, index=False, lineterminator="\n")
+    sys.exit(1 if results["failure"].notna().any() else 0)
+
+
+@main.command("panels-nuts")
+@click.argument("folder", type=_FOLDER)
+@click.argument("cases", nargs=-1, type=click.Choice(panels_nuts.CASES))
+@click.option("--draws", type=click.IntRange(1000), default=4000, show_default=True)
+@click.option("--seed", default=1, show_default=True)
+def panels_nuts_command(folder: Path, cases: tuple[str, ...], draws: int, seed: int) -> None:
+    """Compare fits with periods and groups with NumPyro's NUTS, on cases in FOLDER."""
+    agreed, report = panels_nuts.report(folder, cases or panels_nuts.CASES, draws, seed)
     click.echo(report)
     sys.exit(0 if agreed else 1)
 

@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from click.testing import CliRunner
 from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
 from validation import panels, panels_nuts, panels_truths
+from validation.__main__ import main
 from validation.unequal import Case
 
 from ..helpers import shared
@@ -53,12 +55,22 @@ def test_a_wrong_truth_is_not_covered(fitted):
     assert [wrong[key] for key in ("real", "cells", "held-out", "changes")] == [0] * 4
 
 
+def test_the_command_runs_a_study(tmp_path):
+    folder, out = shared("unequal/scotland").parents[1], tmp_path / "results.csv"
+    arguments = ["panels", str(folder), "nothing-spatial", "--datasets", "1", "--out", str(out)]
+    ran = CliRunner().invoke(main, arguments)
+    row = pd.read_csv(out).iloc[0]
+    assert (ran.exit_code, row["includes real"], row["includes spatial"]) == (0, 1, 0)
+    assert f"{row['covers cells']:.3f} ±" in ran.stdout
+
+
 def test_the_report_gives_rates_with_errors_and_names_the_failures():
-    results = panels.run(shared("unequal/scotland").parents[1], ["nothing-spatial"], range(1, 3))
-    failure = panels.result("gaussian", lambda seed: 1 / 0, 7)
-    text = panels.report(pd.concat([results, pd.DataFrame([failure])]))
-    assert f"{results['covers cells'].mean():.3f} ± {results['covers cells'].sem():.3f}" in text
-    assert "1 of 3 data sets gave no answer.\ngaussian --seed 7: ZeroDivisionError" in text
+    def work(seed):
+        return {"excludes zero": 1 / seed - 0.5, "includes placebo": 0, "numerical error": 0.1}
+
+    text = panels.report(pd.DataFrame(panels.result("some", work, seed) for seed in range(3)))
+    assert "0.250 ± 0.250" in text
+    assert "1 of 3 data sets gave no answer.\nsome --seed 0: ZeroDivisionError" in text
 
 
 def test_a_placebo_is_found_when_the_response_is_made_of_it():

@@ -10,9 +10,8 @@ from .posterior import OF_SITES, STANDARD_ERRORS, Posterior, failure
 _LIMITS = np.array([[0.08], [0.13]])  # the errors that end the sampling: coefficients', cells'
 _WORST = 0.3  # if no more points can be had
 _ENOUGH, _FEW = 24, 8  # effective points
-# A small subsample shows its own error only roughly, so it is as large as these seconds allow.
-_SECONDS, _SMALLEST_SUBSAMPLE, _AMPLE_SUBSAMPLE = 0.06, 14, 48
-_STILL_SHORT = 128  # points
+_FIRST_SUBSAMPLE = 14
+_MANY_POINTS, _FEW_GROUPS = 128, 6
 _LEAST_LEFT = 0.25  # of a variance, that calibration is trusted to leave
 _EXACT = 1e-8  # of a typical value: an sd below this is that of a cell with no error
 
@@ -23,12 +22,14 @@ def made_accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, floa
     The errors are those of posterior means and sds, in sds.
     """
     # Points are cheaper than the subsample, so first take those that the coefficients need.
+    least = max(posterior.ample[0], 2 * _MANY_POINTS * _has_few_groups(posterior))
     while posterior.can_grow and (
-        not posterior.is_spread(_ENOUGH) or _of_coefficients(posterior)[0] > 0.8 * _LIMITS[0, 0]
+        posterior.points.drawn < least
+        or not posterior.is_spread(_ENOUGH)
+        or _of_coefficients(posterior)[0] > 0.8 * _LIMITS[0, 0]
     ):
         posterior = _grown(posterior, runner)
-    size = np.clip(_SECONDS / posterior.solver.seconds, _SMALLEST_SUBSAMPLE, _AMPLE_SUBSAMPLE)
-    posterior = posterior.with_subsample(float(size), runner)
+    posterior = posterior.with_subsample(max(posterior.ample[1], _FIRST_SUBSAMPLE), runner)
     while True:
         errors = np.array([_of_coefficients(posterior), _of_cells(posterior)])
         squares = (errors / _LIMITS) ** 2
@@ -48,9 +49,13 @@ def made_accurate(posterior: Posterior, runner: Runner) -> tuple[Posterior, floa
     return posterior, error
 
 
+def _has_few_groups(posterior: Posterior) -> bool:
+    return 0 < posterior.model.effects.n_groups <= _FEW_GROUPS
+
+
 def _grown(posterior: Posterior, runner: Runner) -> Posterior:
     """With few groups or few rows, an sd depends on rare, large variances. So seek those too."""
-    if posterior.points.drawn < _STILL_SHORT:
+    if posterior.points.drawn < _MANY_POINTS and not _has_few_groups(posterior):
         return posterior.with_more_points(runner)
     log_v = posterior.points.coordinates[:, 0]
     return posterior.with_more_points(runner, posterior.evidence.log_likelihood + log_v)

@@ -67,7 +67,9 @@ class Sampler:
             for j in np.unique(points):
                 found[points == j] = evidence.mean[j] + found[points == j] @ evidence.root[j].T
         values = found @ rows.T if few else self._like_summary(found @ rows.T, rows, evidence)
-        draws |= {"beta": values[:, : len(usual)], "levels": values[:, len(usual) :]}
+        beta, levels = values[:, : len(usual)], values[:, len(usual) :]
+        levels += beta[:, :1] - levels.mean(axis=1, keepdims=True)  # each was shaped on its own
+        draws |= {"beta": beta, "levels": levels}
         return draws | {"phi": phi, "eta": eta} if regions else draws
 
     def variation(self, size: int, rng: np.random.Generator, runner: Runner) -> Columns:

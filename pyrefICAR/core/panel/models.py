@@ -30,10 +30,11 @@ from .regression import Evidence
 _OF_LOG, _OF_INCLUSION, _OF_SPATIAL = 0.2, 0.016, 0.05
 _WORST = 0.45  # of a log Bayes factor, if no more points can be had
 _LEADING = 1e-3  # the probability of a model, or of a kind, that matters
+_POSSIBLE = 1e-5  # a model that seems this improbable may only lack points: get it within 1
 _MOST_REVIEWED, _QUICKLY_LISTED = 100, 12  # models, and terms
 # Effective points: for a kind of model that holds probability; for any kind; for a model's log
 # marginal to be within 1.
-_ENOUGH, _FEW, _FEWEST = 24, 8, 4
+_ENOUGH, _FEW, _FEWEST = 24, 14, 8
 _FIRST_SUBSAMPLE, _FIRST_THINNED = 4, 48
 _MOST_CHECKED = 2**20  # models times points
 
@@ -125,9 +126,11 @@ class _Review:
     def of(cls, models: Models, space: ModelSpace, b: float) -> "_Review":
         models = models.thinned(_MOST_REVIEWED)
         shares, holds, size = models.probability, models.indicators, len(models.spatial)
-        factors = (np.eye(size) - np.eye(size)[0]) * (shares > _LEADING)[:, None]
+        factors = (np.eye(size) - np.eye(size)[0]) * (shares > _POSSIBLE)[:, None]
         derivatives = np.vstack([factors, (shares[:, None] * (holds - shares @ holds)).T])
-        limits = np.r_[np.full(size, _OF_LOG), np.full(space.size, _OF_INCLUSION), _OF_SPATIAL]
+        limits = np.r_[
+            np.where(shares > _LEADING, _OF_LOG, 1), np.full(space.size, _OF_INCLUSION), _OF_SPATIAL
+        ]
         return cls(models, space.columns(models.included), (1 - b) * derivatives, limits)
 
     def holds(self, spatial: bool) -> bool:
@@ -168,18 +171,19 @@ class _Review:
         for j, (kind, (of_points, of_sites)) in enumerate(zip(kinds, worst, strict=True)):
             # The cheaper kind should have the smaller part of the error.
             matters = worst.sum() > 1 and of_points + of_sites > costs[j] / costs.sum()
-            thin = self.holds(bool(j)) and not kind.is_spread(_ENOUGH)
+            holds, (points, subsample) = self.holds(bool(j)), kind.ample
+            thin = holds and (kind.points.drawn < points or not kind.is_spread(_ENOUGH))
             if (thin or (matters and of_points > of_sites)) and kind.can_grow:
                 toward = None
                 if not thin and answer < len(self.columns) and self.models.spatial[answer] == j:
                     # That model's variances may lie apart from the others'.
                     toward = _log_likelihoods(kind.evidence, self.columns[[answer]])[0]
                 found[j] = kind.with_more_points(runner, toward)
-            elif kind.can_subsample_more and (
-                (matters and of_sites > of_points / 4)
-                or (self.holds(bool(j)) and len(kind.own) < 2 * _FIRST_SUBSAMPLE)
-            ):
-                found[j] = kind.with_subsample(2 * len(kind.own), runner)
+            elif kind.can_subsample_more:
+                if holds and len(kind.own) < (least := max(subsample, 2 * _FIRST_SUBSAMPLE)):
+                    found[j] = kind.with_subsample(least, runner)
+                elif matters and of_sites > of_points / 4:
+                    found[j] = kind.with_subsample(2 * len(kind.own), runner)
         return None if all(old is new for old, new in zip(kinds, found, strict=True)) else found
 
 
@@ -215,8 +219,10 @@ class PanelModels:
             else:
                 break
         errors = np.hstack([review.errors(kind, bool(j)) for j, kind in enumerate(kinds)])
-        error = float(np.linalg.norm(errors, axis=1).max()) + missed + OF_SITES
-        thin = [review.holds(bool(j)) and not kind.is_spread(_FEW) for j, kind in enumerate(kinds)]
+        error = float(np.linalg.norm(errors[review.limits < 1], axis=1).max()) + missed + OF_SITES
+        thin = [
+            review.holds(bool(j)) and not kind.is_spread(_FEWEST) for j, kind in enumerate(kinds)
+        ]
         if any(thin) or not error < _WORST:
             raise failure()
         outcome = replace(outcome, error=error + outcome.error)

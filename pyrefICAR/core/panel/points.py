@@ -137,9 +137,14 @@ class Points:
 
         It is in if its rank is below its chance. So a larger subsample holds a smaller one.
         """
-        roots, log_v = np.sqrt(weights), self.coordinates[:, 0]
-        large = weights * np.exp(log_v - log_v.max())  # these make up the most of any variance
-        shares = 0.5 * weights + 0.3 * large / large.sum() + 0.2 * roots / roots.sum()
+        # Large values of v, and of the noise, make up the most of a posterior variance.
+        noise = self.prior.variances(self.coordinates).passing[:, 0]
+        leanings = np.array(
+            [np.sqrt(weights), weights * np.exp(self.coordinates[:, 0]), weights * noise]
+        )
+        shares = 0.45 * weights + [0.2, 0.2, 0.15] @ (
+            leanings / leanings.sum(axis=1, keepdims=True)
+        )
         possible = shares > _LEAST_SHARE
         wanted = min(int(size), int(possible.sum()))
         # Just large enough to hold so many points, and at least as large as it is meant to be.

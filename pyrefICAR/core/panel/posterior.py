@@ -30,6 +30,7 @@ STANDARD_ERRORS = 3  # in a numerical error
 OF_SITES = 0.01  # the error of expectation propagation itself
 _ROUND, _MOST_POINTS = 32, 8192
 _MOST_SECONDS = 600.0  # of factorisations, past the first thousand points
+_NEXT_TO_NOTHING = 0.05  # seconds of factorisations
 _MOST_BROKEN = 0.1  # of the points
 _MOST_UNSEEN = 0.02
 
@@ -75,6 +76,15 @@ class Posterior:
     def can_grow(self) -> bool:
         drawn, seconds = self.points.drawn, self.solver.seconds
         return drawn < 1024 or (drawn < _MOST_POINTS and drawn * seconds < _MOST_SECONDS)
+
+    @property
+    def ample(self) -> tuple[int, int]:
+        """How many points, and how large a subsample, cost next to nothing.
+
+        Few of them show their own error only roughly, above all when the data are few.
+        """
+        affordable = _NEXT_TO_NOTHING / self.solver.seconds
+        return int(min(2 * affordable, 256)), int(min(affordable, 64))
 
     def is_spread(self, wanted: float) -> bool:
         """Whether there are so many effective points, and they reach all over the posterior."""

@@ -13,7 +13,7 @@ from ..core.arrays import Bools, Floats
 from ..core.distributions.averaging import Averaged
 from ..core.interface import ModelFit, ModelSet
 from ..core.subsets.models import Models, Outcome
-from ..errors import InputError, collect_notices, notify, quoted
+from ..errors import InputError, NumericalError, collect_notices, notify, quoted
 from ..problem.refusals import check_level, numerical_failures, training_fraction
 from .checks.table import check_records, run_checks
 from .engine import Engine
@@ -23,7 +23,6 @@ from .model_prior import ModelPrior, usual_priors
 from .progress import make_runner
 from .records import plain, records
 from .result import Result
-from .robustness import Robustness
 
 SPATIAL = "(spatial effect)"  # its label among the terms
 
@@ -308,7 +307,7 @@ class Selection(Result):
             "coefficient_errors": self.coefficient_errors.to_dict(),
             "omitted_probability": self.omitted_probability,
             "effects": records(self.effects()),
-            "sensitivity": Robustness.of(self).to_dict(),
+            "sensitivity": Sensitivity.of(self).to_dict(),
             "models": records(self._all_models),
         }
 
@@ -442,3 +441,52 @@ def ranking_of(selection: Selection, rows: int) -> Ranking:
         selection._averaged.is_sample,
         selection._prior.label,
     )
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """The two usual tables of `Selection.sensitivity`, or the reason that there are none.
+
+    The command, the report and `to_dict` give them unasked, where that is cheap.
+    """
+
+    by_b: pd.DataFrame | None = None
+    by_model_prior: pd.DataFrame | None = None
+    left_out: str | None = None
+
+    @classmethod
+    def of(cls, selection: Selection) -> "Sensitivity":
+        # Every model is weighed again for each of about eight other settings.
+        most = selection._engine.most_for_sensitivity
+        if selection.settings["search"] == "mcmc":
+            reason = "each setting would need a search of its own"
+        elif len(selection.inclusion) > most:
+            reason = f"it is slow with more than {most} candidates"
+        else:
+            try:
+                return cls(selection.sensitivity(), selection.sensitivity(model_prior=True))
+            except NumericalError:
+                reason = "some other settings could not be computed accurately"
+        return cls(
+            left_out=f"The sensitivity is left out, because {reason}. To see it, run again with "
+            "another b= (--b) or model_prior= (--model-prior)."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        def rows(table: pd.DataFrame | None) -> list[dict[str, Any]]:
+            if table is None:
+                return []
+            inclusions = records(table.iloc[:, :-1]) or [{} for _ in table.index]
+            return [
+                {
+                    table.index.name: setting,
+                    "inclusion": terms,
+                    "spatial_probability": plain(chance),
+                }
+                for setting, terms, chance in zip(
+                    table.index, inclusions, table[SPATIAL], strict=True
+                )
+            ]
+
+        by_b, by_prior = rows(self.by_b), rows(self.by_model_prior)
+        return {"b": by_b, "model_prior": by_prior, "left_out": self.left_out}

@@ -2,18 +2,16 @@
 
 from functools import partial
 
-import pandas as pd
-
 from ...analysis.fit_result import Fit
-from ...analysis.selection import SPATIAL, Selection, ranking_of
+from ...analysis.selection import SPATIAL, Selection
 from ..plots import charts
 from ..plots.sizes import curve, draw_effects
 from ..plots.style import rows_height
-from ..wording.labels import Labels, column_labels, listed, term_labels
-from ..wording.scales import RegionScale, chance_cell
+from ..wording.labels import Labels, listed, term_labels
+from ..wording.printed import for_reader
 from ..wording.subject import Subject
 from ..wording.summary import Summary
-from ..wording.tables import best_models, with_intervals
+from ..wording.tables import best_models, coefficient_table, sensitivity_tables
 from .parts import Picture, Section, Table
 
 _FEW_CURVES, _MOST_CURVES = 3, 12
@@ -87,57 +85,17 @@ def models(selection: Selection, words: Labels) -> list[Section]:
 
 
 def sensitivity(subject: Subject) -> list[Section]:
-    selection, words = subject.result, subject.words
+    selection, words, title = subject.result, subject.words, "Sensitivity to the priors"
     assert isinstance(selection, Selection)
-    labels = term_labels(selection, words) | {SPATIAL: "Spatial effect"}
-    if subject.sensitivity is None:
-        text = "With so many candidate terms, other priors were not tried."
-        return [Section("Sensitivity to the priors", text)]
-    by_b, by_prior = subject.sensitivity
-    fractions = list(by_b.index)
-    by_b = by_b.loc[sorted({*by_b.index[[0, len(by_b) // 2, -1]], selection.b})]
-    tables = [by_b.rename(index="b = {:.3g}".format)]
-    text = (
-        "Inclusion probabilities for other training fractions b. A larger b trains the prior on "
-        "more of the data, which charges less for an extra term."
-    )
-    if by_prior is not None:
-        tables.append(by_prior.rename(index=lambda name: f"Prior: {name}"))
-        text += " The second table keeps b, and changes the prior on which terms a model has."
-    draw, height = (
-        partial(charts.sensitivity, selection, b=fractions, labels=words.names),
-        charts.sensitivity_height(term_labels(selection, words).values()),
-    )
-    return [
-        Section(
-            "Sensitivity to the priors",
-            f"{text} Trust most the conclusions that hold throughout.",
-            [Picture.of("Inclusion probabilities against b", draw, height)],
-            [Table.of(table.rename(columns=labels).map(chance_cell).T, "Term") for table in tables],
-        )
-    ]
+    if left_out := subject.sensitivity.left_out:
+        return [Section(title, for_reader(left_out))]
+    text, tables = sensitivity_tables(selection, subject.sensitivity, words)
+    draw = partial(charts.sensitivity, selection, labels=words.names)
+    height = charts.sensitivity_height(term_labels(selection, words).values())
+    picture = Picture.of("Inclusion probabilities against b", draw, height)
+    return [Section(title, text, [picture], [Table.of(table, "Term") for table in tables])]
 
 
 def coefficients(result: Selection | Fit, words: Labels) -> list[Section]:
-    labels = ["Intercept", *column_labels(result, words)]
-    text = (
-        f"Posterior means on the scale of {RegionScale.of(result, words).link}. Where a "
-        "variable has several terms, read its effect above, not one coefficient."
-    )
-    if isinstance(result, Selection):
-        table = result.coefficients.set_axis(pd.Index(labels))
-        ruled_out = (table["lower"] == 0) & (table["upper"] == 0)
-        if ranking_of(result, 1).averages_a_sample:
-            text += " They are averaged over a sample of the models, so have Monte Carlo error."
-        else:
-            text += (
-                " They are averaged over models; those left out of the average hold "
-                f"{result.omitted_probability:.1g} of the probability."
-            )
-        if ruled_out.any():
-            text += f" Not listed, as the whole interval is 0: {listed(table.index[ruled_out])}."
-        table = table[~ruled_out]
-    else:
-        table = result.summary().iloc[: len(labels)].set_axis(pd.Index(labels))
-    texts = with_intervals(table[["mean", "lower", "upper"]], "Coefficient")
-    return [Section("The coefficients", text, tables=[Table.of(texts, "Term")])]
+    text, table = coefficient_table(result, words)
+    return [Section("The coefficients", text, tables=[Table.of(table, "Term")])]

@@ -9,17 +9,12 @@ import pandas as pd
 
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe
-from ...analysis.selection import Selection
-from ...errors import NumericalError, notify
+from ...analysis.selection import Selection, Sensitivity
 from .effects import Effects
 from .estimates import Estimates
 from .labels import Labels, period_names
 from .regions import fit_to_map
 from .scales import RegionScale
-
-# Candidates. Each other setting lists the models again, which is slower outside the paper's model.
-_MOST_FOR_SENSITIVITY, _MOST_IF_LATENT = 20, 12
-_LARGE_MAP = 500  # regions; there three values of b do, in place of seven
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,23 +64,9 @@ class Subject:
         return result.spatial_probability if isinstance(result, Selection) else 1.0
 
     @cached_property
-    def sensitivity(self) -> tuple[pd.DataFrame, pd.DataFrame | None] | None:
-        """A selection's probabilities by b and by the prior on models, unless that is slow."""
-        selection = self.result
-        assert isinstance(selection, Selection)
-        is_latent = describe(selection).model != "gaussian"
-        most = _MOST_IF_LATENT if is_latent else _MOST_FOR_SENSITIVITY
-        if selection.settings["search"] != "all" or len(selection.inclusion) > most:
-            return None
-        fractions = None
-        if is_latent and selection.n_regions > _LARGE_MAP and selection.b < 0.05:
-            fractions = [selection.b * times for times in (1, 3, 10)]
-        try:
-            by_prior = selection.sensitivity(model_prior=True) if len(selection.inclusion) else None
-            return selection.sensitivity(fractions), by_prior
-        except NumericalError:
-            notify("Some other priors could not be weighed accurately, so none is shown.")
-            return None
+    def sensitivity(self) -> Sensitivity:
+        assert isinstance(self.result, Selection)
+        return Sensitivity.of(self.result)
 
     @cached_property
     def variation(self) -> pd.DataFrame | None:

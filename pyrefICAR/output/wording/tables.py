@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...analysis.fit_result import Fit
 from ...analysis.result import describe
-from ...analysis.robustness import Robustness
-from ...analysis.selection import Selection, ranking_of
+from ...analysis.selection import SPATIAL, Selection, Sensitivity, ranking_of
 from ...errors import some
 from ..printing import Block, number, probability
 from .effects import Effects
-from .labels import Labels, periods_in_prose, term_labels
-from .scales import interval_texts, is_rough, probability_cell
+from .labels import Labels, column_labels, listed, periods_in_prose, term_labels
+from .scales import RegionScale, chance_cell, interval_texts, is_rough, probability_cell
 from .subject import Subject
 from .summary import Summary
 
@@ -46,18 +46,18 @@ def models_table(
     """
     best = ranking_of(selection, rows).best
     best = best[: max(int((best["probability"] >= least).sum()), 1)]
-    listed = [[(labels or {}).get(term, term) for term in terms] for terms in best["terms"]]
-    common = [term for term in listed[0] if all(term in terms for terms in listed)]
+    models = [[(labels or {}).get(term, term) for term in terms] for terms in best["terms"]]
+    common = [term for term in models[0] if all(term in terms for terms in models)]
     shared = ""
-    if len(common) > _SPELLED_OUT and len(listed) > 1:
+    if len(common) > _SPELLED_OUT and len(models) > 1:
         shared = f"The shared terms are {', '.join(common)}."
-        listed = [["(shared)", *(t for t in terms if t not in common)] for terms in listed]
+        models = [["(shared)", *(t for t in terms if t not in common)] for terms in models]
     digits = 2 if is_rough(selection) else 4
     table = {
         "probability": [probability_cell(selection, value) for value in best["probability"]],
         "Bayes factor": [number(value, digits) or "negligible" for value in best["bayes_factor"]],
         "spatial": np.where(best["spatial"], "yes", "no"),
-        "terms": [" + ".join(terms) or "(none)" for terms in listed],
+        "terms": [" + ".join(terms) or "(none)" for terms in models],
     }
     return pd.DataFrame(table, pd.RangeIndex(1, len(best) + 1, name="model")), shared
 
@@ -72,6 +72,31 @@ def coefficient_blocks(selection: Selection) -> list[Block]:
         "Coefficients averaged over the models (0 in those without the term), with 95% intervals:",
         selection.coefficients.map(number),
     ]
+
+
+def coefficient_table(result: Selection | Fit, words: Labels) -> tuple[str, pd.DataFrame]:
+    """For a reader: what the coefficients are, and those that are not ruled out."""
+    labels = ["Intercept", *column_labels(result, words)]
+    text = (
+        f"Posterior means on the scale of {RegionScale.of(result, words).link}. Where a "
+        "variable has several terms, read its effect above, not one coefficient."
+    )
+    if isinstance(result, Selection):
+        table = result.coefficients.set_axis(pd.Index(labels))
+        ruled_out = (table["lower"] == 0) & (table["upper"] == 0)
+        if ranking_of(result, 1).averages_a_sample:
+            text += " They are averaged over a sample of the models, so have Monte Carlo error."
+        else:
+            text += (
+                " They are averaged over models; those left out of the average hold "
+                f"{result.omitted_probability:.1g} of the probability."
+            )
+        if ruled_out.any():
+            text += f" Not listed, as the whole interval is 0: {listed(table.index[ruled_out])}."
+        table = table[~ruled_out]
+    else:
+        table = result.summary().iloc[: len(labels)].set_axis(pd.Index(labels))
+    return text, with_intervals(table[["mean", "lower", "upper"]], "Coefficient")
 
 
 def effect_blocks(effects: Effects) -> list[Block]:
@@ -95,7 +120,7 @@ def effect_blocks(effects: Effects) -> list[Block]:
 
 def sensitivity_blocks(selection: Selection) -> list[Block]:
     """Each probability's range under other priors, and those that cross 1/2."""
-    found = Robustness.of(selection)
+    found = Sensitivity.of(selection)
     if found.by_b is None or found.by_model_prior is None:
         return [str(found.left_out)]
     own = np.append(selection.inclusion, selection.spatial_probability)
@@ -118,6 +143,27 @@ def sensitivity_blocks(selection: Selection) -> list[Block]:
         if len(crossing)
         else "No probability crosses 1/2.",
     ]
+
+
+def sensitivity_tables(
+    selection: Selection, found: Sensitivity, words: Labels
+) -> tuple[str, list[pd.DataFrame]]:
+    """For a reader: what they show, and the probabilities for a few b and for each prior."""
+    by_b, by_prior = found.by_b, found.by_model_prior
+    assert by_b is not None
+    assert by_prior is not None
+    shown = sorted({*by_b.index[[0, len(by_b) // 2, -1]], selection.b})
+    tables = [by_b.loc[shown].rename(index="b = {:.3g}".format)]
+    text = (
+        "Inclusion probabilities for other training fractions b. A larger b trains the prior on "
+        "more of the data, which charges less for an extra term."
+    )
+    if len(selection.inclusion):
+        tables.append(by_prior.rename(index="Prior: {}".format))
+        text += " The second table keeps b, and changes the prior on which terms a model has."
+    labels = term_labels(selection, words) | {SPATIAL: "Spatial effect"}
+    tables = [table.rename(columns=labels).map(chance_cell).T for table in tables]
+    return f"{text} Trust most the conclusions that hold throughout.", tables
 
 
 def _range(values: pd.Series) -> str:

@@ -83,10 +83,10 @@ def _of_other_priors(subject: Subject) -> str:
     """The probabilities that another b, or another prior on models, takes well across 1/2."""
     selection = subject.result
     assert isinstance(selection, Selection)
-    if subject.sensitivity is None:
+    if (found := subject.sensitivity).left_out:
         return ""
     labels = term_labels(selection, subject.words) | {SPATIAL: "the spatial effect"}
-    tried = pd.concat(subject.sensitivity)
+    tried = pd.concat([found.by_b, found.by_model_prior])
     values = np.vstack([tried, [*selection.inclusion, selection.spatial_probability]])
     names = [
         f"{labels[term]} ({chance(least)} to {chance(most)})"

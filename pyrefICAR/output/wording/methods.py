@@ -15,10 +15,21 @@ from .subject import Subject
 _ICAR = "intrinsic conditional autoregressive (ICAR) spatial effect"
 
 
+def numerical_error(result: Selection | Fit) -> tuple[str, str]:
+    """What the result's numerical error is of, and how large it is."""
+    is_panel, error = describe(result).model == "panel", result.numerical_error
+    size = f"at most about {error:.1g}" if is_panel else f"at most about {error:.0e}"
+    if isinstance(result, Selection):
+        return "a leading log Bayes factor" if is_panel else "a log marginal", size
+    return ("a posterior mean", f"{size} sd") if is_panel else ("the log posterior", size)
+
+
 def accuracy(result: Selection | Fit) -> str:
     """A sentence or two on the numerical and Monte Carlo errors."""
-    what = "a log marginal likelihood" if isinstance(result, Selection) else "the log posterior"
-    sentence = f"The numerical error of {what} is at most about {result.numerical_error:.0e}."
+    what, size = numerical_error(result)
+    sentence = (
+        f"The numerical error of {what.replace('marginal', 'marginal likelihood')} is {size}."
+    )
     if isinstance(result, Selection) and result.settings["search"] == "mcmc":
         largest = result.monte_carlo_error.max()
         return (

@@ -131,7 +131,7 @@ def _trend(estimates: Estimates, level: float = 0.95) -> _Trend:
     fit, about, scale = estimates.fit, estimates.about, estimates.scale
     levels = fit.periods_at(level, "original" if estimates.back else "response")
     name = f"overall {scale.noun}" if scale.events else f"mean of {scale.noun}"
-    cautions = ["hidden counts at their estimates"] * bool(about.hidden.any())
+    cautions = ["each hidden count at the middle of its range"] if about.hidden.any() else []
     if about.logarithm and not about.logarithm.added:
         name = f"geometric {name}"
     elif estimates.back:

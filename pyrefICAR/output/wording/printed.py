@@ -16,6 +16,7 @@ from ...errors import collect_notices, count
 from ..printing import Block, as_html, as_text, number, probability
 from .effects import Effects
 from .labels import Labels
+from .methods import numerical_error
 from .periods import change_blocks, group_blocks, period_blocks
 from .scales import chance_cell, is_rough, probability_cell
 from .subject import Subject
@@ -139,10 +140,8 @@ def _about_summary(fit: Fit, summary: pd.DataFrame, level: float, interval: str)
     text += "".join(f" {_VARIANCES[name]}" for name in variances if name in _VARIANCES)
     if np.isinf(summary.drop(index=list({"tau"} & set(variances))).to_numpy()).any():
         text += " An empty cell is a moment that is infinite, since the data are so few."
-    return (
-        f"{text}\nNumerical error of the log posterior: at most about {fit.numerical_error:.0e} "
-        f"({fit.settings['solver']} solver)."
-    )
+    what, size = numerical_error(fit)
+    return f"{text}\nNumerical error of {what}: {size} ({fit.settings['solver']} solver)."
 
 
 def selection_blocks(selection: Selection, words: Labels) -> list[Block]:
@@ -187,10 +186,9 @@ def _footer(selection: Selection, ranking: Ranking) -> str:
             f"\nThe {ranking.n_kept:,} best models are kept; they hold "
             f"{'about ' if searched else ''}{held} of the probability."
         )
-    return (
-        f"{footer}\nNumerical error of a log marginal: at most about "
-        f"{selection.numerical_error:.0e} ({settings['solver']} solver, {settings['prior']} prior)."
-    )
+    what, size = numerical_error(selection)
+    how = f"{settings['solver']} solver, {settings['prior']} prior"
+    return f"{footer}\nNumerical error of {what}: {size} ({how})."
 
 
 def _selections_blocks(selections: Selections) -> list[Block]:

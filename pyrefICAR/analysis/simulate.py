@@ -99,8 +99,13 @@ def simulate(
     covariates = rng.standard_normal((len(ids), len(coefficients) - 1))
     covariates -= covariates.mean(axis=0)
     columns: dict[str, Any] = {f"x{j}": values for j, values in enumerate(covariates.T, 1)}
-    table = known.iloc[region].assign(**columns, **labels)
-    size = options.on_rows(graph.ids, region, ids).values(table) if options.name else None
+    size = None
+    if options.name:
+        drawn = pd.DataFrame(columns | labels, graph.ids[region])
+        table = pd.concat(
+            [known.iloc[region].drop(columns=drawn.columns, errors="ignore"), drawn], axis=1
+        )
+        size = options.on_rows(graph.ids, region, ids).values(table)
     response = options.kind("y", np.zeros(len(ids)), np.zeros(len(ids)), size)
     response.check_simulated(ids)
 

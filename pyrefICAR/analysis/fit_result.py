@@ -319,7 +319,10 @@ class Fit(Result):
                 columns = self._panel.periods(level, scale == "link")
             else:
                 columns = self._only_period(level, scale == "link")
-        table, back = pd.DataFrame(columns, periods.labels, ["level", *_SPREAD]), self._back(scale)
+        table, back = (
+            pd.DataFrame(columns, periods.labels, ["level", *_SPREAD]),
+            self._to_undo(scale),
+        )
         return table if back is None else _undone(table.drop(columns="sd"), back)
 
     @property
@@ -595,7 +598,7 @@ class Fit(Result):
                 columns = self._model.regions(level, scale == "link", self._runner, change)
             return self._by_row(columns)
 
-        response, back = self._problem.response, self._back(scale)
+        response, back = self._problem.response, self._to_undo(scale)
         table = at(level)
         if (precision := response.precision()) is not None:  # a new observation needs its own
             table.loc[np.isnan(precision), ["new_lower", "new_upper"]] = np.nan
@@ -604,7 +607,7 @@ class Fit(Result):
         table.loc[self._unknown_rows, table.columns.drop("spatial_effect")] = np.nan
         return table.assign(suppressed=response.hidden) if response.hidden.any() else table
 
-    def _back(self, scale: str) -> Transformation | None:
+    def _to_undo(self, scale: str) -> Transformation | None:
         """What must be undone to reach this scale."""
         response = self._problem.response
         if scale != "original" or (back := response.transformation) is None:

@@ -9,19 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Bools, Floats, Ints
-from ..errors import count
-from ..files.columns import LABELS
+from ..core.arrays import Bools, Floats
 from ..formulas.effects import EffectRow, curve_rows, effect_rows, weights_among
-from ..formulas.formula import Logarithm
 from ..graph.graph import Graph
-from ..problem.groups import Groups
-from ..problem.periods import Periods
 from ..problem.problem import Problem
 from ..problem.refusals import check_level, numerical_failures
-from ..responses.transformation import Transformation
-from ..responses.words import Words
-from .inputs_used import Inputs
+from .description import Description
 
 _SUMMARY = ["mean", "sd", "lower", "upper"]
 
@@ -208,8 +201,8 @@ class Result(Printable):
         return "Intercept", *(f"`{name}`" if name in taken else name for name in names)
 
     @cached_property
-    def _inputs(self) -> Inputs:
-        return Inputs.of(self._problem)
+    def _description(self) -> Description:
+        return Description(self._problem)
 
     @cached_property
     def _effect_rows(self) -> list[EffectRow]:
@@ -226,8 +219,8 @@ def problem_of(result: Result) -> Problem:
     return result._problem
 
 
-def inputs_of(result: Result) -> Inputs:
-    return result._inputs
+def describe(result: Result) -> Description:
+    return result._description
 
 
 def effect_curve(
@@ -251,71 +244,3 @@ def effect_among(
             return None
         weights.append(found)
     return result._of_slopes(np.array(weights), level) if weights else None
-
-
-@dataclass(frozen=True)
-class Description:
-    """What printing, plots and reports need to know of a result, beside its public members."""
-
-    response: str
-    columns: list[str]  # of the design, without the intercept
-    column_sds: Floats
-    n_pieces: int
-    n_predicted: int  # regions that stayed in the graph without a response
-    has_interactions: bool
-    extent: str  # such as "49 regions, 2 with a missing response"
-    model: str  # which numerics: "gaussian", "latent" or "panel"
-    shrinks_pieces: bool  # their levels, toward the overall one
-    words: Words  # all that differs among the kinds of response
-    size: str | None  # the name of the precision, errors, exposure or trials
-    rows: pd.Index  # of the tables by row: the ids, or (id, period)
-    region: Ints  # each row's place in `result.graph`
-    periods: Periods | None
-    groups: Groups | None
-    absent: Bools  # the rows that stand for regions which the table lacks
-    hidden: Bools  # the rows whose count is suppressed
-    suppressed: tuple[int, int] | None  # the range of those counts
-    variable_labels: dict[str, str]  # by column, from a Stata or SPSS file
-    back: Transformation | None  # what scale="original" undoes
-    logarithm: Logarithm | None
-    references: dict[str, str]  # the level that each factor's coefficients are against
-
-
-def describe(result: Result) -> Description:
-    problem = result._problem
-    design, layout, response = problem.design, problem.layout, problem.response
-    extent, pieces = count(result.n_regions, "region"), len(layout.piece_sizes)
-    if pieces > 1:
-        extent += f" in {pieces:,} pieces"
-    if layout.groups is not None:
-        extent += f", in {count(len(layout.groups.labels), 'group')} of {layout.groups.name}"
-    if layout.period.any():
-        extent += f", over {layout.period.max() + 1:,} periods: {count(len(layout.rows), 'row')}"
-    if result.n_missing:
-        extent += f", {result.n_missing:,} with a missing response"
-    return Description(
-        response.name,
-        list(design.names),
-        design.matrix.std(axis=0, ddof=1),
-        pieces,
-        int(layout.predicted.sum()),
-        bool(design.requires.any()),
-        extent,
-        layout.model,
-        layout.shrinks_pieces,
-        response.words,
-        response.size_name,
-        layout.rows,
-        layout.region,
-        layout.periods,
-        layout.groups,
-        layout.absent,
-        response.hidden,
-        response.suppressed,
-        dict(inputs_of(result).table.attrs.get(LABELS, {})),
-        response.transformation
-        if response.transformation and response.transformation.steps
-        else None,
-        response.logarithm,
-        design.references(),
-    )

@@ -81,7 +81,7 @@ def region_table(
     about, table = describe(fit), fit.regions_at(level)
     if not len(fit.predictions):
         table = table.drop(columns=["new_lower", "new_upper"])
-    if about.back and about.back.steps:
+    if about.transformation:
         original = fit.regions_at(level, "original")
         for name in _IN_OWN_UNITS:
             table[f"{name}_original"] = original[name]
@@ -90,7 +90,7 @@ def region_table(
     if threshold is not None:
         table["exceedance"], table["threshold"] = exceedance_of(fit, threshold), threshold
     if about.periods is not None and len(about.periods.labels) > 1:
-        is_last = about.periods.of_row == len(about.periods.labels) - 1
+        is_last = about.period == len(about.periods.labels) - 1
         for name, values in fit.change(level=level).items():
             table[f"change_{name}"] = np.where(is_last, values.to_numpy()[about.region], np.nan)
     keys = [table.index.get_level_values(j) for j in range(table.index.nlevels)]

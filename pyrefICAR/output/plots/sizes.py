@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from ...analysis.fit_result import Fit
-from ...analysis.result import describe, effect_curve, inputs_of
+from ...analysis.result import describe, effect_curve
 from ...analysis.selection import Selection
 from ...core.arrays import Floats
 from ..wording.effects import Effects
@@ -156,7 +156,7 @@ def curve(
     """
     check_kind(result, Selection, Fit)
     words = Labels.of(result, labels=labels, title=title)
-    seen = inputs_of(result).numbers.get(variable, np.zeros(1))  # if absent, it is refused below
+    seen = describe(result).numbers.get(variable, np.zeros(1))  # if absent, it is refused below
     rug = np.quantile(seen, np.linspace(0, 1, min(len(seen), _MOST_TICKS)), method="nearest")
     # Even steps alone would miss the bend where a skewed column's values crowd.
     steps = np.linspace(seen.min(), seen.max(), _STEPS)

@@ -94,11 +94,11 @@ def misses(subject: Subject) -> list[Section]:
     shown = worst[["observed", "predicted"]] * estimates.scale.per
     texts = shown.map(number).rename(columns=str.capitalize)
     texts["Miss, in sds"] = [number(value, 3) for value in worst["standardised"]]
-    texts.index = pd.Index(estimates.row_names(subject.labels).loc[texts.index])
+    texts.index = pd.Index(estimates.row_names(subject.names).loc[texts.index])
     text = estimates.with_unit(
         "Each response is predicted from all the others. About 1 in 20 should fall outside the "
         "dotted lines. The table lists the least probable"
     )
-    draw = partial(charts.draw_misses, estimates, subject.labels)
+    draw = partial(charts.draw_misses, estimates, subject.names)
     picture = Picture.of("Leave-one-out residuals", draw, 3.4)
     return [Section("Where the model misses", f"{text}.", [picture], [Table.of(texts, "Region")])]

@@ -164,7 +164,7 @@ def _breakable(text: str, long: int) -> str:
 
 def _with_names(message: str, subject: Subject) -> str:
     """A check knows a region only by its id, or with periods as "id in period"."""
-    names = {str(id): name for id, name in subject.labels.items() if name != id_text(id)}
+    names = {str(id): name for id, name in subject.names.items() if name != id_text(id)}
     found = ["".join(groups) for groups in _MENTIONS.findall(message)]
     ids = dict.fromkeys(text if text in names else text.rpartition(" in ")[0] for text in found)
     return " ".join([message, *(f"Region {id} is {names[id]}." for id in ids if id in names)])

@@ -66,7 +66,7 @@ class RegionSections:
         estimates = self.estimates
         chances, fitted = estimates.exceedance.to_numpy(), estimates.table["fitted"].to_numpy()
         order = np.lexsort([fitted, chances.round(4)])
-        is_last = estimates.period_of_row == len(estimates.periods) - 1
+        is_last = estimates.about.period == len(estimates.periods) - 1
         order = order[(is_last & np.isfinite(chances))[order]]
         size, tables = min(_ROWS, max(len(order) // 2, 1)), []
         for rows, side, probability, caption in (
@@ -76,7 +76,7 @@ class RegionSections:
             texts = _aligned(estimates.table.iloc[rows], ["observed"], estimates.headings)
             texts.iloc[estimates.about.hidden[rows], 0] = "hidden"
             texts[f"Chance {side}"] = list(map(chance_cell, probability[rows]))
-            names = self.subject.labels.iloc[estimates.about.region[rows]]
+            names = self.subject.names.iloc[estimates.about.region[rows]]
             tables.append(Table.of(texts.set_axis(pd.Index(names)), "Region", caption))
         text = f"The chance is the probability that {estimates.above}, or below it."
         title = f"The highest and the lowest regions{self._when}"
@@ -85,15 +85,15 @@ class RegionSections:
     def unobserved(self) -> list[Section]:
         """The regions whose count is hidden, whose response is missing, or that have no row."""
         estimates, sentences, sections = self.estimates, [], []
-        table, names = estimates.table, estimates.row_names(self.subject.labels)
+        table, names = estimates.table, estimates.row_names(self.subject.names)
         marks, cells = estimates.marks, estimates.by_period(estimates.marks, NO_ROW)
         for mark, what in ((estimates.hidden, estimates.hidden), (NO_ROW, "No row in the table")):
             always = (cells == mark).all(axis=0)
-            listed = list(self.subject.labels[always])
+            listed = list(self.subject.names[always])
             if len(cells) > 1:
                 listed = [f"{name} in every period" for name in listed]
             for i, t in np.argwhere((cells == mark).T & ~always[:, None]):
-                listed.append(f"{self.subject.labels.iloc[i]} in {estimates.periods[t]}")
+                listed.append(f"{self.subject.names.iloc[i]} in {estimates.periods[t]}")
             if listed:
                 more = f"; and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED)
                 sentences.append(f"{what}: {'; '.join(listed[:_MOST_NAMED])}{more}.")
@@ -131,9 +131,7 @@ class RegionSections:
         text += ". The band is its 95% interval."
         text += " Beside it is what was observed in all the regions together"
         if not estimates.scale.events:
-            text += (
-                f": their mean{f' on the scale of {estimates.scale.link}' * bool(estimates.back)}"
-            )
+            text += f": their mean{f' on the scale of {estimates.scale.link}' * bool(estimates.to_undo)}"
         text += (
             ", with each hidden count at the middle of its range."
             if estimates.about.hidden.any()
@@ -167,7 +165,7 @@ class RegionSections:
         ]
 
     def _movers(self, change: Change, text: str) -> Section:
-        estimates, names, pictures, tables = self.estimates, self.subject.labels, [], []
+        estimates, names, pictures, tables = self.estimates, self.subject.names, [], []
         text += f" The values are {estimates.headings[1].lower()}, and the bands are 95% intervals."
         positive = change.table["positive"].to_numpy()
         start, end = change.start, change.end
@@ -210,9 +208,7 @@ class RegionSections:
         found = of_column(estimates, column, breaks).at(periods)
         rows = estimates.by_period(np.arange(len(estimates.table)), -1)[periods]
         for t, period in enumerate(found.periods if self.is_interactive else []):
-            regions = zip(
-                self.subject.labels, rows[t], found.values[t], found.marks[t], strict=True
-            )
+            regions = zip(self.subject.names, rows[t], found.values[t], found.marks[t], strict=True)
             tips.append([self._tip(column, period, *region) for region in regions])
         return self._atlas.figure(found, size, tips)
 
@@ -232,7 +228,7 @@ class RegionSections:
     def _change_map(self, change: Change, value: str, size: str) -> MapFigure:
         assert self._atlas is not None
         what, tips = self._kind(change).removesuffix(" (%)"), []
-        for i, name in enumerate(self.subject.labels if self.is_interactive else []):
+        for i, name in enumerate(self.subject.names if self.is_interactive else []):
             lines = [f"No estimate in {change.start} or {change.end}"]
             if not np.isnan(positive := change.table["positive"].iloc[i]):
                 lines = [_with_interval(what, change.texts(i))]
@@ -244,7 +240,7 @@ class RegionSections:
         """The heading of a column of changes. Only a logarithm's can be in the response's units."""
         if change.scale.is_ratio or change.scale.base:
             return "Ratio" if change.scale.is_ratio else "Change (%)"
-        return change.scale.heading if self.estimates.back else "Change"
+        return change.scale.heading if self.estimates.to_undo else "Change"
 
     def _text(self, *sentences: str) -> str:
         is_best = isinstance(self.subject.result, Selection)
@@ -273,7 +269,7 @@ class RegionSections:
 
     @property
     def _units(self) -> str:
-        if back := self.estimates.back:
+        if back := self.estimates.to_undo:
             return (
                 f"Values are transformed back to the units of {self.subject.words.name(back.of)}."
             )

@@ -20,7 +20,7 @@ _FEW_CURVES, _MOST_CURVES = 3, 12
 def sizes(subject: Subject) -> list[Section]:
     """The effects and, of a selection, the terms' inclusion probabilities."""
     result, effects, words = subject.result, subject.effects, subject.words
-    if not effects.inputs.terms:
+    if not effects.about.terms:
         return []
     summary, title, pictures = Summary(effects), "How large the effects are", []
     notes = summary.reading_notes()

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...analysis.description import Term
 from ...analysis.fit_result import Fit
-from ...analysis.inputs_used import Term
-from ...analysis.result import effect_among, effect_curve, effect_rows_of, inputs_of
+from ...analysis.result import describe, effect_among, effect_curve, effect_rows_of
 from ...analysis.selection import Selection
 from ...core.arrays import Bools, Floats
 from ...errors import InputError, notify
@@ -115,13 +115,13 @@ class Effects:
         self, result: Selection | Fit, level: float = 0.95, labels: Labels | None = None
     ) -> None:
         self.result, self.level, self.labels = result, level, labels or Labels.of(result)
-        self.inputs, self.scale = inputs_of(result), EffectScale.of(result, self.labels)
+        self.about, self.scale = describe(result), EffectScale.of(result, self.labels)
         self._inclusion = result.inclusion if isinstance(result, Selection) else None
         self.by_variable: dict[str, list[Effect]] = {}
         self._table = result.effects(level)
         estimates = estimates_in(self._table)
         for row, estimate in zip(effect_rows_of(result), estimates, strict=True):
-            terms = [term for term in self.inputs.terms if row.variable in term.variables]
+            terms = [term for term in self.about.terms if row.variable in term.variables]
             if row.weights[-1] or not self._is_a_variable(terms[0]):  # the offset's weight
                 effect = self._of_row(row, terms, estimate)
                 self.by_variable.setdefault(row.variable, []).append(effect)
@@ -192,7 +192,7 @@ class Effects:
         if effect.row is None or not effect.row.curved:
             return False
         try:
-            middle = np.median(self.inputs.numbers[effect.name], keepdims=True)
+            middle = np.median(self.about.numbers[effect.name], keepdims=True)
             effect_curve(self.result, effect.name, at=middle)
         except InputError as error:
             notify(f"The curve of '{effect.name}' is not drawn. {error}")
@@ -242,7 +242,7 @@ class Effects:
     @cached_property
     def coefficients(self) -> list[Estimate]:
         """Of the design's columns, without the intercept."""
-        result, width = self.result, self.inputs.design.shape[1]
+        result, width = self.result, self.about.design.shape[1]
         at = result.coefficients_at if isinstance(result, Selection) else result.summary
         return estimates_in(at(self.level)[1 : 1 + width])
 
@@ -256,22 +256,22 @@ class Effects:
             return effect.name, effect.step
         is_log = part.calls("log") and [child.kind for child in part.children] == ["column"]
         if effect and is_log and effect.name not in self.labels.steps:
-            return effect.name, _relative_step(self.inputs.numbers[effect.name], None)
+            return effect.name, _relative_step(self.about.numbers[effect.name], None)
         return part.text, UNIT
 
     def _is_a_variable(self, term: Term) -> bool:
         """One column made of several, such as a/b, none of which is in another term."""
-        others = [other for other in self.inputs.terms if other is not term]
+        others = [other for other in self.about.terms if other is not term]
         return (
             len(term.variables) > 1
             and len(term.parts) == term.columns.stop - term.columns.start == 1
             and not is_factor(term.parts[0].unwrapped())
-            and all(name in self.inputs.numbers for name in term.variables)
+            and all(name in self.about.numbers for name in term.variables)
             and all(set(term.variables).isdisjoint(other.variables) for other in others)
         )
 
     def _of_term(self, term: Term, coefficient: Estimate) -> Effect:
-        values = self.inputs.design[:, term.columns.start]
+        values = self.about.design[:, term.columns.start]
         name, label = term_label(term, Labels()), term_label(term, self.labels)
         if set(np.unique(values)) == {0, 1}:
             return Effect(name, label, [term], coefficient, levels=Levels(label, "1", "0"))
@@ -290,7 +290,7 @@ class Effects:
             if row.curved and pair[0] and pair[1] and pair[0][1] == pair[1][1]:
                 levels = Levels(self.labels.name(pair[0][1]), pair[0][2], pair[1][2])
             return Effect(row.variable, label, terms, estimate, row, levels)
-        values, columns = self.inputs.numbers[row.variable], self.inputs.design[:, terms[0].columns]
+        values, columns = self.about.numbers[row.variable], self.about.design[:, terms[0].columns]
         alone = len(terms) == len(terms[0].variables) == columns.shape[1] == 1
         logged = row.curved and alone and not row.weights[-1] and _is_log_of(values, columns[:, 0])
         step, one_sd = self._step(row.variable, values, bool(logged))
@@ -361,7 +361,7 @@ def by_group(effects: Effects, effect: Effect) -> list[tuple[str, Estimate]]:
 
 def along_curve(effects: Effects, name: str) -> tuple[float, list[tuple[float, Estimate]]]:
     """A column's median, and against it the effects of its 10th and 90th percentiles."""
-    values = effects.inputs.numbers[name]
+    values = effects.about.numbers[name]
     median, ends = float(np.median(values)), np.quantile(values, [0.1, 0.9], method="nearest")
     if not len(ends := ends[ends != median]):
         return median, []
@@ -370,8 +370,8 @@ def along_curve(effects: Effects, name: str) -> tuple[float, list[tuple[float, E
 
 
 def _groups(effects: Effects, name: str) -> dict[str, Bools]:
-    numbers = effects.inputs.numbers.get(name)
-    values = effects.inputs.levels.get(name, np.array([])) if numbers is None else numbers
+    numbers = effects.about.numbers.get(name)
+    values = effects.about.levels.get(name, np.array([])) if numbers is None else numbers
     label = effects.labels.names.get(name, name)
     if len(levels := np.unique(values)) <= _MOST_GROUPS:
         texts = levels if numbers is None else [f"{level:.15g}" for level in levels]

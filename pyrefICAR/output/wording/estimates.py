@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...analysis.description import Description
 from ...analysis.fit_result import Fit
-from ...analysis.result import Description, describe, inputs_of
+from ...analysis.result import describe
 from ...core.arrays import Floats, Ints
 from ...errors import InputError
 from ...problem.periods import Periods
@@ -41,14 +42,14 @@ class Estimates:
 
     @cached_property
     def scale(self) -> RegionScale:
-        if back := self.back:
+        if back := self.to_undo:
             return RegionScale(self.words.name(back.of), self.words.name(self.about.response))
         return RegionScale.of(self.fit, self.words)
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The columns of `Fit.regions_at`, for each row of the data."""
-        table = self.fit.regions_at(0.95, "original" if self.back else "response")
+        table = self.fit.regions_at(0.95, "original" if self.to_undo else "response")
         table = table.select_dtypes(float)
         return table * np.where(table.columns == "spatial_effect", 1, self.scale.per)
 
@@ -60,8 +61,10 @@ class Estimates:
     def above(self) -> str:
         """What `exceedance` is the probability of."""
         level = self.scale.threshold_text(self.fit, self.threshold)
-        if self.back:
-            level = number(self.back.undo(np.array([threshold_for(self.fit, self.threshold)]))[0])
+        if self.to_undo:
+            level = number(
+                self.to_undo.undo(np.array([threshold_for(self.fit, self.threshold)]))[0]
+            )
             level += f" (the mean on the scale of {self.scale.link})" * (self.threshold is None)
         return f"{self.scale.subject} is above {level}"
 
@@ -125,30 +128,25 @@ class Estimates:
         """Values by row as (periods, regions), with `missing` where a region has no row."""
         rows = np.asarray(rows)
         grid = np.full((len(self.periods), self.fit.n_regions), missing, rows.dtype)
-        grid[self.period_of_row, self.about.region] = rows
+        grid[self.about.period, self.about.region] = rows
         return grid
-
-    @property
-    def period_of_row(self) -> Ints:
-        periods = self.about.periods
-        return np.zeros(len(self.about.region), int) if periods is None else periods.of_row
 
     def row_names(self, names: pd.Series) -> pd.Series:
         """The regions' names for each row, with its period if there are periods."""
         own, periods = names.to_numpy()[self.about.region], self.periods
         if self.about.periods is not None:
             own = [
-                f"{name} in {periods[t]}" for name, t in zip(own, self.period_of_row, strict=True)
+                f"{name} in {periods[t]}" for name, t in zip(own, self.about.period, strict=True)
             ]
         return pd.Series(own, self.about.rows, object)
 
     @cached_property
     def trend(self) -> pd.DataFrame:
         """Each period's level with its limits, and what all its regions together showed."""
-        table = self.fit.periods_at(0.95, "original" if self.back else "response")
-        overall = np.asarray(inputs_of(self.fit).by_period)
+        table = self.fit.periods_at(0.95, "original" if self.to_undo else "response")
+        overall = self.about.by_period
         table = table[["level", "lower", "upper"]]
-        table = table.assign(overall=self.back.undo(overall) if self.back else overall)
+        table = table.assign(overall=self.to_undo.undo(overall) if self.to_undo else overall)
         return table.set_axis(self.periods) * self.scale.per
 
     @property
@@ -156,9 +154,9 @@ class Estimates:
         return "Level, with the covariates held fixed" if self.about.columns else "Level"
 
     @cached_property
-    def back(self) -> Transformation | None:
-        """What takes a transformed response back to its own units, if that is wanted."""
-        back = self.about.back
+    def to_undo(self) -> Transformation | None:
+        """The response's transformation, if the values are wanted in its own units."""
+        back = self.about.transformation
         if back is None or self.original is not None:
             return back if self.original else None
         # A change of units is the user's choice, and 1/y would swap the high and low regions.

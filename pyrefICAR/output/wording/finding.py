@@ -22,7 +22,7 @@ def title(result: Selection | Fit, words: Labels | None = None) -> str:
         return words.title
     scale = RegionScale.of(result, words)
     what = f"the {scale.noun} of {scale.events}" if scale.events else scale.noun
-    if back := describe(result).back:
+    if back := describe(result).transformation:
         what = (words or Labels.of(result)).name(back.of)
     if scale.events.lower() == "observed":  # the usual name beside "expected"
         what = f"the {scale.noun}"
@@ -231,7 +231,7 @@ def _of_exceedance(subject: Subject) -> list[str]:
     if not scale.events and subject.threshold is None:
         return []
     chances = subject.latest_exceedance
-    above = list(subject.labels[chances.index[chances >= _SURE]])
+    above = list(subject.names[chances.index[chances >= _SURE]])
     when = f", in {periods_in_prose(fit)[-1]}," if about.periods else ""
     where = "no region"
     if above:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ...analysis.inputs_used import Term
-from ...analysis.result import Result, describe, inputs_of
+from ...analysis.description import Term
+from ...analysis.result import Result, describe
 from ...errors import InputError, count
 from ...files.columns import column_names, no_such_column
 from ...formulas.language.syntax import Node
@@ -61,9 +61,9 @@ class Labels:
         known: list[str] = []
         names: dict[str, str] = {}
         for each in results:
-            inputs = inputs_of(each)
-            known += [*column_names(inputs.table), *filter(None, inputs.table.index.names)]
-            known += filter(None, [inputs.events, inputs.size, describe(each).response])
+            about = describe(each)
+            known += [*column_names(about.table), *filter(None, about.table.index.names)]
+            known += filter(None, [about.events, about.size, about.response])
             names |= _from_file(each)
         words = cls.checked(known, labels=labels, steps=steps, per=per, title=title)
         if per is not None and not any(map(_has_rates, results)):
@@ -110,16 +110,16 @@ class Labels:
 
 def _from_file(result: Result) -> dict[str, str]:
     """Stata cuts its labels short, so several variables may share one. Those keep their names."""
-    inputs, given = inputs_of(result), describe(result).variable_labels
-    used = {*inputs.numbers, *inputs.levels, inputs.events}
-    labels = {name: " ".join(x.split()) for name, x in given.items()}
+    about = describe(result)
+    used = {*about.numbers, *about.levels, about.events}
+    labels = {name: " ".join(x.split()) for name, x in about.variable_labels.items()}
     uses = Counter(label for name, label in labels.items() if name in used)
     return {name: label for name, label in labels.items() if label and uses[label] < 2}
 
 
 def _has_rates(result: Result) -> bool:
-    kind = describe(result).words
-    return bool(kind.ratio) and not kind.is_relative_risk and inputs_of(result).size is not None
+    about = describe(result)
+    return bool(about.words.ratio) and not about.words.is_relative_risk and about.size is not None
 
 
 def _by_column(option: str, given: Any, columns: list[str], example: str) -> dict[str, Any]:
@@ -223,14 +223,14 @@ def term_label(term: Term, words: Labels) -> str:
 
 def term_labels(result: Result, words: Labels | None = None) -> dict[str, str]:
     """By each candidate's name."""
-    terms, words = inputs_of(result).terms, words or Labels.of(result)
+    terms, words = describe(result).terms, words or Labels.of(result)
     return _distinct({t.candidate: term_label(t, words) for t in terms if t.candidate is not None})
 
 
 def column_labels(result: Result, words: Labels | None = None) -> list[str]:
     """For the design's columns, without the intercept."""
     names, labels, words = describe(result).columns, {}, words or Labels.of(result)
-    for term in inputs_of(result).terms:
+    for term in describe(result).terms:
         pattern = ":".join(rf"{re.escape(part.label)}(?:\[(.*?)\])?" for part in term.parts)
         for name in names[term.columns]:
             found = re.fullmatch(pattern, name, re.S)

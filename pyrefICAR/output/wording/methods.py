@@ -3,7 +3,7 @@
 import platform
 
 from ...analysis.fit_result import Fit
-from ...analysis.result import describe, inputs_of
+from ...analysis.result import describe
 from ...analysis.selection import Selection
 from ...errors import count
 from ...version import __version__
@@ -68,11 +68,11 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
 
     Beside other models, the table's own rows give their sizes and their random effects.
     """
-    about, inputs, scale = describe(result), inputs_of(result), RegionScale.of(result, words)
+    about, scale = describe(result), RegionScale.of(result, words)
     family = _likelihood(result, words)
-    if about.size and not about.words.likelihood:
-        family += f", with precision in proportion to {words.name(about.size)}"
-    sentences = [f"The outcome is {words.name(inputs.events)}, modelled {family}."]
+    if about.size_name and not about.words.likelihood:
+        family += f", with precision in proportion to {words.name(about.size_name)}"
+    sentences = [f"The outcome is {words.name(about.events)}, modelled {family}."]
     if scale.is_relative_risk:
         strata = result.settings.get("strata")
         by = (
@@ -80,14 +80,14 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
         )
         sentences.append(f"The exposure is an expected count{by}, so rates are relative risks.")
     elif scale.unit != scale.events:
-        rate = "about " * bool(about.hidden.any()) + number(inputs.overall * scale.per, 3)
+        rate = "about " * bool(about.hidden.any()) + number(about.overall * scale.per, 3)
         sentences.append(f"Overall there are {rate} {scale.unit}.")
     if about.suppressed and about.hidden.any():
         low, high = about.suppressed
         hidden = count(int(about.hidden.sum()), "suppressed count")
         sentences.append(f"The model takes {hidden} as lying between {low:g} and {high:g}.")
-    if inputs.offsets:
-        sentences.append(f"The offset is {words.name(' + '.join(inputs.offsets))}.")
+    if about.offsets:
+        sentences.append(f"The offset is {words.name(' + '.join(about.offsets))}.")
     if _has_periods(result):
         sentences.append("Each period has its own level.")
     if beside_others or _is_spatial(result):
@@ -113,12 +113,12 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
 
 
 def _terms(result: Selection | Fit, words: Labels) -> list[str]:
-    inputs, sentences = inputs_of(result), []
-    if labels := [term_label(term, words) for term in inputs.terms]:
+    about, sentences = describe(result), []
+    if labels := [term_label(term, words) for term in about.terms]:
         verb = "considered" if isinstance(result, Selection) else "used"
         sentences.append(f"As covariates we {verb} {some_listed(labels, 'term')}.")
-    if inputs.offsets:
-        offset = words.name(" + ".join(inputs.offsets))
+    if about.offsets:
+        offset = words.name(" + ".join(about.offsets))
         sentences.append(f"An offset, {offset}, entered with its coefficient fixed at 1.")
     return sentences
 
@@ -158,7 +158,7 @@ def _graph(result: Selection | Fit) -> str:
 
 
 def _likelihood(result: Selection | Fit, words: Labels) -> str:
-    kind, size = describe(result).words, inputs_of(result).size
+    kind, size = describe(result).words, describe(result).size
     clause = kind.size_clause.format(words.name(size)) if size else ""
     return kind.likelihood.format(clause) or "by Gaussian linear regression"
 
@@ -167,7 +167,7 @@ def _opening(result: Selection | Fit, words: Labels) -> str:
     extent = f"{result.n_regions:,} regions"
     if len(periods := period_names(result)) > 1:
         extent += f" over {len(periods):,} periods ({periods[0]} to {periods[-1]})"
-    outcome = words.name(inputs_of(result).events)
+    outcome = words.name(describe(result).events)
     return f"We modelled {outcome} in {extent} {_likelihood(result, words)}"
 
 
@@ -191,7 +191,7 @@ def _gaussian_model(result: Selection | Fit, words: Labels) -> list[str]:
 
 
 def _latent_model(result: Selection | Fit, words: Labels) -> list[str]:
-    fixed = "the covariates" if inputs_of(result).terms else "an intercept"
+    fixed = "the covariates" if describe(result).terms else "an intercept"
     effects = "an independent normal effect for each region"
     if _is_spatial(result):
         effects = f"an {_ICAR} {_graph(result)}, and {effects} (Besag, York and Mollié 1991)"
@@ -211,7 +211,7 @@ def _latent_model(result: Selection | Fit, words: Labels) -> list[str]:
 def _panel_model(result: Selection | Fit, words: Labels) -> list[str]:
     groups, has_periods = describe(result).groups, _has_periods(result)
     fixed = ["a level for each period" if has_periods else "an intercept"]
-    fixed += ["the covariates"] if inputs_of(result).terms else []
+    fixed += ["the covariates"] if describe(result).terms else []
     effects, uniform = ["an independent normal effect for each region"], []
     if groups:
         effects.append(f"one for each {words.name(groups.name)} ({len(groups.labels):,} groups)")
@@ -285,7 +285,7 @@ def _selection(selection: Selection, words: Labels) -> list[str]:
             "The models were sampled by Markov chain Monte Carlo (Zanella and Roberts 2019; seed "
             f"{settings['seed']})."
         )
-    terms = inputs_of(selection).terms
+    terms = describe(selection).terms
     if always := [term_label(term, words) for term in terms if term.candidate is None]:
         sentences.append(f"Every model included {listed(always)}.")
     return [

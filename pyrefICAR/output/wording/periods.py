@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.fit_result import Fit
-from ...analysis.result import describe, inputs_of
+from ...analysis.result import describe
 from ...core.arrays import Floats
 from ...errors import count
 from ...files.ids import id_text
@@ -61,7 +61,7 @@ def of_change(subject: Subject) -> list[str]:
     )
     for verb, moved in (("rose", rose), ("fell", fell)):
         if len(moved):
-            first, *others = subject.labels[moved.index[:_NAMED]]
+            first, *others = subject.names[moved.index[:_NAMED]]
             size = "{} ({} to {})".format(*scale.texts(moved.iloc[0][["mean", "lower", "upper"]]))
             text += f" It {verb} {'most ' * bool(others)}in {regions_in_prose([first])}, "
             text += f"with {scale.phrase} {size}"
@@ -95,7 +95,7 @@ def change_blocks(subject: Subject) -> list[Block]:
         change = pd.concat([change.head(_SHOWN_REGIONS), change.tail(_SHOWN_REGIONS)])
     table = _sizes(change, "mean", EffectScale.of(subject.result, subject.words))
     table["probability of a rise"] = change["positive"].map(chance_cell)
-    table.index = pd.Index(subject.labels[change.index], name="region")
+    table.index = pd.Index(subject.names[change.index], name="region")
     if table.empty:
         return [*of_change(subject)]
     return [f"{of_change(subject)[0]} The highest and the lowest changes:", table]
@@ -129,14 +129,14 @@ class _Trend(NamedTuple):
 
 def _trend(estimates: Estimates, level: float = 0.95) -> _Trend:
     fit, about, scale = estimates.fit, estimates.about, estimates.scale
-    levels = fit.periods_at(level, "original" if estimates.back else "response")
+    levels = fit.periods_at(level, "original" if estimates.to_undo else "response")
     name = f"overall {scale.noun}" if scale.events else f"mean of {scale.noun}"
     cautions = ["each hidden count at the middle of its range"] if about.hidden.any() else []
     if about.logarithm and not about.logarithm.added:
         name = f"geometric {name}"
-    elif estimates.back:
+    elif estimates.to_undo:
         name += f", taken on the scale of {scale.link},"
-    if len(inputs_of(fit).design) < fit.n_regions * len(levels):
+    if len(about.design) < fit.n_regions * len(levels):
         cautions.append("the regions with data in that period")
     name += f" (counting {listed(cautions)})" if cautions else ""
     limits = scale.per * levels[["level", "lower", "upper"]].to_numpy()

@@ -9,7 +9,7 @@ import pandas as pd
 from ...analysis.checks.table import NOT_CHECKED
 from ...analysis.fit_result import Fit
 from ...analysis.model_prior import DEFAULT
-from ...analysis.result import describe, inputs_of
+from ...analysis.result import describe
 from ...analysis.selection import SPATIAL, Ranking, Selection, ranking_of
 from ...analysis.selections import Selections
 from ...errors import collect_notices, count
@@ -88,11 +88,11 @@ def for_reader(message: str) -> str:
 
 def heading_lines(result: Selection | Fit, words: Labels) -> list[str]:
     """The kind of response and the size of the data, in a reader's words."""
-    about, size = describe(result), inputs_of(result).size
+    about = describe(result)
     sampling = about.words.sampling
-    if about.size and size:
-        before, found, after = sampling.rpartition(about.size)
-        sampling = before + words.name(size) + after if found else sampling
+    if about.size_name and about.size:
+        before, found, after = sampling.rpartition(about.size_name)
+        sampling = before + words.name(about.size) + after if found else sampling
     return [line for line in (sampling, about.extent) if line]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.fit_result import Fit
-from ...analysis.result import Result, describe, inputs_of
+from ...analysis.result import Result, describe
 from ...analysis.selection import Selection
 from ...analysis.selections import Selections
 from ...errors import InputError, count, notify, some
@@ -64,7 +64,7 @@ def groups_of(result: Result) -> pd.Series | None:
 def threshold_for(result: Result, threshold: float | None) -> float:
     """By default the overall rate, or the mean response."""
     if threshold is None:
-        return inputs_of(result).overall
+        return describe(result).overall
     if not isinstance(threshold, Real) or not np.isfinite(float(threshold)):
         raise InputError(f"The threshold must be a finite number, not {threshold!r}.")
     return float(threshold)
@@ -125,7 +125,7 @@ def names_of(result: Result, names: str | pd.Series) -> pd.Series:
     if isinstance(names, pd.Series):
         found = by_region(names, ids)
     elif isinstance(names, str):
-        rows = column(inputs_of(result).table, names)
+        rows = column(describe(result).table, names)
         # With periods a region has several rows, and perhaps a name in only some.
         found = rows.groupby(describe(result).region).last().reindex(range(len(ids)))
     else:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...analysis.result import Result, describe, inputs_of
+from ...analysis.result import Result, describe
 from ...core.arrays import Floats
 from ..printing import fixed, number
 from .labels import Labels
@@ -141,20 +141,20 @@ class RegionScale:
 
     @classmethod
     def of(cls, result: Result, words: Labels | None = None) -> "RegionScale":
-        about, inputs, words = describe(result), inputs_of(result), words or Labels.of(result)
-        kind, events = about.words, words.name(inputs.events)
+        about, words = describe(result), words or Labels.of(result)
+        kind, events = about.words, words.name(about.events)
         if not kind.ratio:
             return cls(words.name(about.response), words.name(about.response))
         if kind.is_relative_risk:
             return cls(kind.noun, f"the {kind.link}", events, is_relative_risk=True)
-        if inputs.size is None:
+        if about.size is None:
             return cls(kind.noun, "the log count", events, events)
         per = words.per or 1
-        if words.per is None and inputs.overall < _SMALL_RATE:
-            per = next((n for n in (10**3, 10**5) if n * inputs.overall >= 0.5), 10**6)
+        if words.per is None and about.overall < _SMALL_RATE:
+            per = next((n for n in (10**3, 10**5) if n * about.overall >= 0.5), 10**6)
         one, several = kind.size_unit
-        if words.given_for(inputs.size) or re.fullmatch(r"[^\W\d][\w. ]*", inputs.size):
-            name = words.name(inputs.size)
+        if words.given_for(about.size) or re.fullmatch(r"[^\W\d][\w. ]*", about.size):
+            name = words.name(about.size)
             one, several = one if name.lower() == several else f"unit of {name}", name
         size = one if per == 1 else f"{per:,.12g} {several}"
         return cls(kind.noun, f"the {kind.link}", events, f"{events} per {size}", per)
@@ -167,7 +167,8 @@ class RegionScale:
         """With its unit. The default says what it is."""
         if threshold is not None:
             return f"{threshold * self.per:,.12g} {self.unit}".strip()
-        overall, about = inputs_of(result).overall, describe(result)
+        about = describe(result)
+        overall = about.overall
         if self.is_relative_risk and f"{overall:.2f}" == "1.00":
             return "1"
         value = f"{number(overall * self.per, 3)} {self.unit}".strip()

@@ -167,5 +167,5 @@ def _facts_of(summary: Summary) -> dict[str, tuple[str, object]]:
     if about.periods:
         sizes["Periods"] = len(about.periods.labels)
     if about.periods or result.n_missing:
-        sizes["Observations"] = len(summary.effects.inputs.design)
+        sizes["Observations"] = len(summary.effects.about.design)
     return facts | {label: (f"{size:,}", size) for label, size in sizes.items()}

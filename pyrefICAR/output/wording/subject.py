@@ -23,7 +23,7 @@ class Subject:
 
     result: Selection | Fit
     shapes: Any  # None if there is no map
-    labels: pd.Series  # of the regions, by id
+    names: pd.Series  # of the regions, by id
     threshold: float | None  # as the user gave it
     words: Labels = field(default_factory=Labels)
     level: float = 0.95

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...analysis.inputs_used import Term
+from ...analysis.description import Term
 from ...analysis.result import describe
 from ...analysis.selection import Selection, ranking_of
 from .effects import Effects, Estimate
@@ -112,7 +112,7 @@ class Summary:
 
     def title(self) -> str:
         effects, log = self.effects, describe(self.effects.result).logarithm
-        outcome = effects.labels.name(log.of if log else effects.inputs.events)
+        outcome = effects.labels.name(log.of if log else effects.about.events)
         return effects.labels.title or f"Associations with {outcome}"
 
     def notes(self) -> list[str]:
@@ -167,7 +167,7 @@ class Summary:
             for name in names & effects.by_variable.keys()
             for term in effects.own_terms(name) or effects.by_variable[name][0].terms
         ]
-        terms += [term for term in effects.inputs.terms if term.candidate in names]
+        terms += [term for term in effects.about.terms if term.candidate in names]
         best = ranking_of(selection, 1).best.iloc[0]
         added = [*best["terms"], *(term.candidate for term in terms if term.candidate)]
         fit = selection.fit(added, spatial=bool(best["spatial"]))
@@ -184,7 +184,7 @@ def _rows(effects: Effects) -> Iterator[Row]:
             return [Row(label, name, inclusion, estimate, is_forced) for label, estimate in lines]
         return [Row(f"The term {term_label(term, effects.labels)}", name, inclusion)]
 
-    others = list(effects.inputs.terms)
+    others = list(effects.about.terms)
     for name, group in effects.by_variable.items():
         own = effects.own_terms(name)
         is_forced = any(term.candidate is None for term in own)

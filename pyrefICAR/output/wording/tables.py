@@ -187,5 +187,5 @@ def exceedance_blocks(subject: Subject, in_units: bool = False) -> list[Block]:
         number
     )
     table["probability above"] = [probability_cell(fit, value) for value in chances]
-    table.index = pd.Index(subject.labels[chances.index], name="region")
+    table.index = pd.Index(subject.names[chances.index], name="region")
     return [subject.opening(f"{heading}, with {100 * subject.level:g}% intervals:"), table]

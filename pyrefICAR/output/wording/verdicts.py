@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from ...analysis.result import inputs_of
+from ...analysis.result import describe
 from ...analysis.selection import SPATIAL, Selection
 from .effects import Effects
 from .labels import Labels, listed, some_listed, term_label, term_labels
@@ -26,7 +26,7 @@ def verdicts(subject: Subject) -> list[str]:
     assert isinstance(selection, Selection)
     bands, by_prior = _of_terms(selection, words)
     firm = [*bands[:2], *_of_variables(subject.effects)]
-    if always := [term_label(t, words) for t in inputs_of(selection).terms if t.candidate is None]:
+    if always := [term_label(t, words) for t in describe(selection).terms if t.candidate is None]:
         firm.append(f"Every model includes {listed(always)}.")
     doubtful = [*bands[2:], by_prior, _of_other_priors(subject)]
     return list(filter(None, (" ".join(filter(None, part)) for part in (firm, doubtful))))

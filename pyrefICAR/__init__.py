@@ -17,9 +17,8 @@ _HOMES = {
     "analysis.fit_result": "Fit",
     "analysis.log_prior": "log_prior",
     "analysis.select": "select",
-    "analysis.select_many": "select_many",
+    "analysis.select_many": "select_many Selections",
     "analysis.selection": "Selection",
-    "analysis.selections": "Selections",
     "analysis.simulate": "simulate",
     "errors": "InputError Notice NumericalError",
     "files.tables": "read_table",
@@ -43,9 +42,8 @@ if TYPE_CHECKING:
     from .analysis.fit_result import Fit
     from .analysis.log_prior import log_prior
     from .analysis.select import select
-    from .analysis.select_many import select_many
+    from .analysis.select_many import Selections, select_many
     from .analysis.selection import Selection
-    from .analysis.selections import Selections
     from .analysis.simulate import simulate
     from .errors import InputError, Notice, NumericalError
     from .files.tables import read_table

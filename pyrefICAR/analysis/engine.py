@@ -5,7 +5,8 @@ starts sooner.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, ClassVar
 
@@ -20,15 +21,18 @@ from ..core.marginal.integrand import Integrand
 from ..core.marginal.priors import KffPrior
 from ..core.runner import SERIAL, Runner
 from ..core.spectral.solvers import make_solver
-from ..errors import InputError
+from ..errors import InputError, NumericalError, notify
 from ..problem.layout import Layout
 from ..problem.problem import Problem
-from ..problem.refusals import check_accuracy, training_fraction
+from ..responses.response import Response
+from .keywords import training_fraction
 
 if TYPE_CHECKING:
     from ..core.latent.grid.model import LatentModel
     from ..core.latent.spatial_effect import SpatialEffect
     from ..core.panel.model import PanelModel
+
+_FAIL_ABOVE = 0.5  # the error of a log marginal
 
 
 class Engine(ABC):
@@ -45,9 +49,8 @@ class Engine(ABC):
 
     @staticmethod
     def kind_for(layout: Layout) -> "type[Engine]":
-        return {"gaussian": GaussianEngine, "latent": LatentEngine, "panel": PanelEngine}[
-            layout.model
-        ]
+        kinds = {"gaussian": GaussianEngine, "latent": LatentEngine, "panel": PanelEngine}
+        return kinds[layout.model]
 
     @staticmethod
     def of(layout: Layout, solver: str) -> "Engine":
@@ -258,3 +261,22 @@ class PanelEngine(Engine):
             response.offset,
             layout.network.cache,
         )
+
+
+def check_accuracy(error: float, response: Response, announce: bool = True) -> None:
+    """Fail if the error of a log marginal is large, and give a notice if it may matter."""
+    causes = response.causes_of_error
+    if not error < _FAIL_ABOVE:
+        raise NumericalError(f"The log marginals could be wrong by {error:.2g}. {causes}")
+    if announce and error > response.error_worth_a_notice:
+        notify(f"The numerical error of a log marginal may be as large as {error:.1g}. {causes}")
+
+
+@contextmanager
+def numerical_failures() -> Iterator[None]:
+    try:
+        yield
+    except np.linalg.LinAlgError as error:
+        raise NumericalError(
+            f"A matrix is singular to working precision. {Response.causes_of_error}"
+        ) from error

@@ -9,8 +9,7 @@ from ..core.runner import Runner
 from ..core.spectral.solvers import SOLVERS
 from ..errors import check_choice, collect_notices
 from ..problem.problem import Problem
-from ..problem.refusals import numerical_failures
-from .engine import Engine
+from .engine import Engine, numerical_failures
 from .fit_result import Fit
 from .keywords import read_source, with_shared_keywords
 from .progress import make_runner

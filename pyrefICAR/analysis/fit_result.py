@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.special import ndtr
 
 from ..core import memory
@@ -15,16 +16,24 @@ from ..core.arrays import Bools, Columns, Floats
 from ..core.distributions.mixtures import shortest_interval
 from ..core.interface import Change, ModelFit
 from ..core.runner import Runner, single_threaded_blas
-from ..errors import InputError, check_choice, count_rows, notify, quoted, some, spelled
+from ..errors import (
+    InputError,
+    check_choice,
+    count_rows,
+    notify,
+    quoted,
+    refuse_where,
+    some,
+    spelled,
+)
 from ..graph.graph import parts_of
 from ..problem.periods import texts
-from ..problem.refusals import check_count, check_level, generator, numerical_failures
+from ..problem.problem import Problem
 from ..responses.transformation import Transformation
 from .checks.table import check_records, run_checks
 from .draws import Draws
-from .engine import Engine
-from .moran import moran
-from .prediction import read_change
+from .engine import Engine, numerical_failures
+from .keywords import check_count, check_level, generator
 from .progress import make_runner
 from .records import labelled_records, plain, records
 from .result import Result
@@ -247,7 +256,7 @@ class Fit(Result):
         """
         check_level(level)
         check_choice("scale", scale, _SCALES)
-        change, wanted = read_change(self._problem, newdata)
+        change, wanted = _read_change(self._problem, newdata)
         table = self._region_table(level, scale, change)
         return table.loc[wanted, [name for name in _REGION_COLUMNS if name in table]]
 
@@ -446,7 +455,9 @@ class Fit(Result):
         layout = self._problem.layout
         links = layout.links()[layout.kept][:, layout.kept]
         is_island = parts_of(self.graph).is_island()[layout.region[layout.kept]]
-        table = [moran(np.where(is_island, np.nan, values), links) for values in residuals.values()]
+        table = [
+            _moran(np.where(is_island, np.nan, values), links) for values in residuals.values()
+        ]
         return pd.DataFrame(table, pd.Index(residuals, name="residuals"), ["moran_i", "expected"])
 
     def spatial_variation(
@@ -688,3 +699,40 @@ def model_of(fit: Fit) -> ModelFit:
 def tau_densities(fit: Fit) -> tuple[Floats, Floats, Floats]:
     """Values of tau, and there the prior and posterior densities of log tau."""
     return fit._model.tau_densities()
+
+
+def _moran(values: Floats, adjacency: sparse.csr_array) -> tuple[float, float]:
+    """Moran's I on the graph's own weights, and its mean under permutation. NaN values are left out."""
+    known = np.flatnonzero(~np.isnan(values))
+    weights = adjacency[known][:, known]
+    centred = values[known] - values[known].mean()
+    centred /= np.abs(centred).max()
+    if not weights.nnz:
+        return np.nan, np.nan
+    statistic = len(known) / weights.sum() * (centred @ (weights @ centred)) / (centred @ centred)
+    return float(statistic), -1 / (len(known) - 1)
+
+
+def _read_change(problem: Problem, newdata: Any) -> tuple[Change, Bools]:
+    """The change in the kept rows, and which of all the rows `newdata` has."""
+    assert problem.joined is not None, "results come from formulas and tables"
+    table, found = problem.joined.locate(newdata)
+    what = "cells that the fitted table" if table.index.nlevels > 1 else "ids that the fitted map"
+    refuse_where(
+        found < 0,
+        table.index,
+        f"The new table has {what} lacks",
+        "To predict a new region, add it to the graph, give it a row with an empty response, and "
+        "fit again.",
+    )
+    twice = np.bincount(found, minlength=len(problem.layout.rows)) > 1
+    refuse_where(twice, problem.layout.rows, "The new table has several rows", "Keep one of each.")
+    design, layout = problem.design, problem.layout
+    usable = layout.in_design[found]
+    table, rows = table[usable], (np.cumsum(layout.in_design) - 1)[found[usable]]
+    covariates, offset = np.zeros(problem.covariates.shape), np.zeros(layout.kept.sum())
+    fitted = design.matrix[rows]
+    moved = design.matrix_for(table, rows) - fitted
+    covariates[rows] = np.where(np.abs(moved) > 1e-14 * np.abs(fitted).max(axis=0), moved, 0)
+    offset[rows] = design.offset_change(table, rows)
+    return Change(covariates, offset), np.isin(np.arange(len(layout.rows)), found)

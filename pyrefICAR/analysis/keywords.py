@@ -1,9 +1,13 @@
-"""The keywords that `select`, `select_many` and `fit` share: read and documented in one place."""
+"""The keywords that the analyses and their results share: checked and documented in one place."""
 
 from collections.abc import Callable, Mapping
+from numbers import Integral, Real
 from textwrap import indent
 from typing import Any, TypeVar
 
+import numpy as np
+
+from ..errors import InputError
 from ..problem.problem import Source
 from ..responses.options import KINDS, Options
 
@@ -98,3 +102,42 @@ def read_source(arguments: Mapping[str, Any]) -> Source:
     given = (arguments[name] for name in ("data", "graph", "id", "intersect", "match"))
     on_rows = {name: arguments[name] for name in _ON_ROWS}
     return Source.read(*given, response_options(arguments), **on_rows)  # type: ignore[call-arg]
+
+
+def training_fraction(b: object, n: int, p: int) -> float:
+    """b, checked for n regions and p coefficients. By default it is the least, (p + 1)/n."""
+    if b is None:
+        return (p + 1) / n
+    if not isinstance(b, Real) or not 0 < float(b) < 1:
+        raise InputError(
+            f"The training fraction b must be a number between 0 and 1, not {b!r}. "
+            f"The default is (p + 1)/n = {p + 1}/{n}."
+        )
+    if n * float(b) <= p * (1 + 1e-9):
+        raise InputError(
+            f"The training fraction b = {float(b):.4g} is too small: the marginal likelihood "
+            f"exists only if n*b > p, and here n = {n:,} and p = {p}. Use b = (p + 1)/n = "
+            f"{p + 1}/{n} (about {(p + 1) / n:.4g}), or more."
+        )
+    return float(b)
+
+
+def check_level(level: object) -> None:
+    if not isinstance(level, Real) or not 0 < float(level) < 1:
+        raise InputError(
+            f"level must be a probability between 0 and 1, such as 0.95, not {level!r}."
+        )
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+
+
+def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"seed must be a whole number of at least 0, or None, not {seed!r}."
+        ) from None

@@ -13,8 +13,9 @@ from ..core.arrays import Bools, Floats
 from ..formulas.effects import EffectRow, curve_rows, effect_rows, weights_among
 from ..graph.graph import Graph
 from ..problem.problem import Problem
-from ..problem.refusals import check_level, numerical_failures
 from .description import Description
+from .engine import numerical_failures
+from .keywords import check_level
 
 _SUMMARY = ["mean", "sd", "lower", "upper"]
 

@@ -14,11 +14,11 @@ from ..core.distributions.averaging import Averaged
 from ..core.interface import ModelFit, ModelSet
 from ..core.subsets.models import Models, Outcome
 from ..errors import InputError, NumericalError, collect_notices, notify, quoted
-from ..problem.refusals import check_level, numerical_failures, training_fraction
 from .checks.table import check_records, run_checks
-from .engine import Engine
+from .engine import Engine, numerical_failures
 from .fit import fit_problem
 from .fit_result import Fit, model_of
+from .keywords import check_level, training_fraction
 from .model_prior import ModelPrior, usual_priors
 from .progress import make_runner
 from .records import plain, records

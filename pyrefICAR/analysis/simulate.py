@@ -17,8 +17,7 @@ from ..files.columns import column, column_names
 from ..files.ids import match_ids
 from ..graph.graph import Graph, parts_of
 from ..problem.periods import Periods, read_periods
-from ..problem.refusals import check_count, generator
-from .keywords import response_options
+from .keywords import check_count, generator, response_options
 
 
 def simulate(

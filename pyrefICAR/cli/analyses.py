@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from ..analysis.fit import fit
 from ..analysis.fit_result import Fit
-from ..analysis.keywords import response_options
+from ..analysis.keywords import check_level, response_options
 from ..analysis.records import labelled_records, plain, records
 from ..analysis.result import describe
 from ..analysis.select import select
@@ -18,7 +18,6 @@ from ..output.printing import as_text
 from ..output.wording.labels import period_text
 from ..output.wording.printed import command_blocks
 from ..output.wording.subject import Subject
-from ..problem.refusals import check_level
 from .endings import print_result
 from .outputs import Outputs
 from .sources import Sources

@@ -20,8 +20,7 @@ from .groups import read_groups
 from .join import Joined, join
 from .keys import Keys
 from .layout import Layout
-from .panel_refusals import check_panel
-from .refusals import check_columns, check_size
+from .refusals import check_columns, check_panel, check_size
 from .rows import ids_of
 
 

@@ -1,23 +1,26 @@
-"""Refuse what the mathematics cannot take, and accuracy that is unfit to report."""
+"""Refuse the graphs, responses and covariates with which a model has no posterior."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from numbers import Integral, Real
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
-from ..core.arrays import Bools
+from ..core.arrays import Bools, Floats, Ints
 from ..core.runner import single_threaded_blas
 from ..core.spectral.network import Network
-from ..core.spectral.scaled_columns import Data
-from ..errors import InputError, NumericalError, count, notify, quoted, some
+from ..core.spectral.scaled_columns import Data, Scaling
+from ..errors import InputError, count, quoted, some, spelled
+from ..formulas.design import Design
 from ..responses.response import Response
+from .layout import Layout
+from .periods import texts
 
 _CONSTANT = 1e-13  # sd over mean
 _COLLINEAR = 1e-11  # 1 - R^2
 _EXTREME = 1e140
-_FAIL_ABOVE = 0.5
+_NOTHING_LEFT = 1e-11  # of a sum of squares
 
 
 def check_size(
@@ -45,19 +48,21 @@ def check_columns(
     """Refuse constant or collinear columns. The last of `names` is the response, if it has one."""
     within = " within each piece of the graph" if network.n_pieces > 1 else ""
     where = " among the regions with a response" if network.n_missing else ""
-    check_spread(replace(data, raw=network.on_observed(data.raw)), names, within, where, response)
+    _check_spread(replace(data, raw=network.on_observed(data.raw)), names, within, where, response)
 
 
-def are_constant(data: Data) -> Bools:
+def _are_constant(data: Data) -> Bools:
     """The columns of which centring left only rounding. `data.raw` has only the observed rows."""
     sizes = np.abs(data.raw).max(axis=0)
     return data.scaling.scales <= _CONSTANT * sizes * data.scaling.n_observed**0.5
 
 
-def check_spread(data: Data, names: Sequence[str], within: str, where: str, response: bool) -> None:
+def _check_spread(
+    data: Data, names: Sequence[str], within: str, where: str, response: bool
+) -> None:
     """The work of `check_columns`. `within` and `where` say how the columns were centred."""
     scaling, labels = data.scaling, np.array(names, object)
-    if (constant := are_constant(data)).any():
+    if (constant := _are_constant(data)).any():
         if response and constant[-1]:
             raise InputError(
                 f"The response '{names[-1]}' is constant{within}: there is nothing to explain."
@@ -91,59 +96,100 @@ def check_spread(data: Data, names: Sequence[str], within: str, where: str, resp
         )
 
 
-def training_fraction(b: object, n: int, p: int) -> float:
-    """b, checked for n regions and p coefficients. By default it is the least, (p + 1)/n."""
-    if b is None:
-        return (p + 1) / n
-    if not isinstance(b, Real) or not 0 < float(b) < 1:
+def check_panel(response: Response, design: Design, layout: Layout) -> None:
+    """`response` runs over the design's rows. Each period has a level with a flat prior."""
+    from ..core.panel.model import require_room
+
+    seen, rows = response.observed, layout.rows[layout.kept]
+    period = layout.period[layout.kept]
+    require_room(layout.graph.laplacian.shape[0], int(period.max()) + 1, len(design.names))
+    levels = _period_names(response, period, layout)
+
+    names, columns = list(design.names), design.matrix[seen]
+    if response.has_no_sampling_noise:
+        names.append(response.name)
+        columns = np.column_stack([columns, response.on_link_scale()[seen]])
+    if names:
+        data = _standardised(columns, period[seen])
+        if len(levels) > 1:
+            _check_not_periods_alone(data, design.names, layout)
+        within = " within each period" * (len(levels) > 1)
+        where = " among the rows with a response" * (not seen.all())
+        _check_spread(data, names, within, where, response.has_no_sampling_noise)
+        if response.has_no_sampling_noise:
+            _check_own_variation(response.name, data.columns, period[seen], layout)
+
+    indicators = period[:, None] == np.arange(1, len(levels))
+    response.check_design(np.hstack([design.matrix, indicators]), design.names + levels[1:], rows)
+
+
+def _period_names(response: Response, period: Ints, layout: Layout) -> list[str]:
+    """Such as "year is 1990", once each period is known to have data that can set its level."""
+    if layout.periods is None or not period.any():
+        return [""]
+    name, labels = layout.periods.name, np.array(texts(layout.periods.labels))
+    if (empty := np.bincount(period, response.observed, len(labels)) == 0).any():
         raise InputError(
-            f"The training fraction b must be a number between 0 and 1, not {b!r}. "
-            f"The default is (p + 1)/n = {p + 1}/{n}."
+            f"'{response.name}' is missing in every region where {name} is {some(labels[empty])}. "
+            "Each period has a level of its own, which the others cannot tell, so the model does "
+            f"not forecast. Leave those rows out, as with {spelled('subset')}."
         )
-    if n * float(b) <= p * (1 + 1e-9):
+    names = [f"{name} is {label}" for label in labels]
+    for t, text in enumerate(names):
+        response.check_period(period == t, text)
+    return names
+
+
+def _check_not_periods_alone(data: Data, names: list[str], layout: Layout) -> None:
+    varies = np.ptp(data.raw, axis=0) > 0
+    if (constant := (_are_constant(data) & varies)[: len(names)]).any():
+        assert layout.periods is not None
+        term = name if (name := layout.periods.name).isidentifier() else f"`{name}`"
         raise InputError(
-            f"The training fraction b = {float(b):.4g} is too small: the marginal likelihood "
-            f"exists only if n*b > p, and here n = {n:,} and p = {p}. Use b = (p + 1)/n = "
-            f"{p + 1}/{n} (about {(p + 1) / n:.4g}), or more."
+            f"These covariates are the same in every region of each period of "
+            f"'{layout.periods.name}': {quoted(np.array(names)[constant])}. The periods' levels "
+            "already hold them, so leave them out; Fit.periods gives the trend. To let a slope "
+            f"change with time, write x + x:factor({term}), and not x * factor({term})."
         )
-    return float(b)
 
 
-def check_level(level: object) -> None:
-    if not isinstance(level, Real) or not 0 < float(level) < 1:
-        raise InputError(
-            f"level must be a probability between 0 and 1, such as 0.95, not {level!r}."
-        )
+def _check_own_variation(name: str, columns: Floats, period: Ints, layout: Layout) -> None:
+    """If the regions' or the groups' effects fit the response exactly, a variance runs to zero.
+
+    `columns` holds the covariates and then the response, on the observed rows, at unit length.
+    """
+    seen = layout.observed[layout.kept]
+    region, indicators = layout.region[layout.kept][seen], period[:, None] == np.unique(period)[1:]
+    ways = {}
+    if period.any():
+        ways["in all the periods of each region"] = region, "Analyse one period."
+    if layout.groups is not None:
+        remedy = "Analyse the groups themselves, with a row for each."
+        cells = layout.groups.of_row[layout.observed] * (period.max() + 1) + period
+        ways[f"in all the regions of each group of '{layout.groups.name}'"] = cells, remedy
+    for where, (unit, remedy) in ways.items():
+        rest = _centred(np.column_stack([indicators, columns]), unit)
+        slopes, _, rank, _ = np.linalg.lstsq(rest[:, :-1], rest[:, -1], rcond=1e-10)
+        left = rest[:, -1] - rest[:, :-1] @ slopes
+        if len(unit) > len(np.unique(unit)) + rank and left @ left < _NOTHING_LEFT:
+            raise InputError(
+                f"The response '{name}' is the same {where}, apart from what the covariates and "
+                f"the periods' levels explain, so those rows repeat one value. {remedy}"
+            )
 
 
-def check_count(name: str, value: object, least: int = 1) -> None:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+def _standardised(raw: Floats, period: Ints) -> Data:
+    """Less each period's mean, and at unit length."""
+    size = np.where(raw.any(axis=0), np.abs(raw).max(axis=0), 1)
+    # The second pass removes what rounding leaves of a large mean.
+    centred = _centred(_centred(raw / size, period), period)
+    norms = np.linalg.norm(centred, axis=0)
+    scaling = Scaling(raw.mean(axis=0), norms * size, len(raw))
+    return Data(raw, centred / np.where(norms > 0, norms, 1), scaling)
 
 
-def generator(seed: int | np.random.Generator | None) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"seed must be a whole number of at least 0, or None, not {seed!r}."
-        ) from None
-
-
-def check_accuracy(error: float, response: Response, announce: bool = True) -> None:
-    """Fail if the error of a log marginal is large, and give a notice if it may matter."""
-    causes = response.causes_of_error
-    if not error < _FAIL_ABOVE:
-        raise NumericalError(f"The log marginals could be wrong by {error:.2g}. {causes}")
-    if announce and error > response.error_worth_a_notice:
-        notify(f"The numerical error of a log marginal may be as large as {error:.1g}. {causes}")
-
-
-@contextmanager
-def numerical_failures() -> Iterator[None]:
-    try:
-        yield
-    except np.linalg.LinAlgError as error:
-        raise NumericalError(
-            f"A matrix is singular to working precision. {Response.causes_of_error}"
-        ) from error
+def _centred(columns: Floats, labels: Ints) -> Floats:
+    """Less their means among the rows that share a label."""
+    codes = pd.factorize(labels)[0]
+    shares = 1 / np.bincount(codes)[codes]
+    return columns - (sparse.csr_array((shares, (codes, np.arange(len(codes))))) @ columns)[codes]

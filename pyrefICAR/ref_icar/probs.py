@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..analysis.engine import check_accuracy, numerical_failures
+from ..analysis.keywords import training_fraction
 from ..analysis.progress import make_runner
 from ..core import memory
 from ..core.marginal.accuracy import solve
@@ -14,7 +16,6 @@ from ..core.marginal.evidence import Evidence, log_unit
 from ..core.spectral.solvers import make_solver
 from ..core.subsets.enumeration import enumerate_models
 from ..core.subsets.models import ModelSpace
-from ..problem.refusals import check_accuracy, numerical_failures, training_fraction
 from .common import Fields, array_problem
 
 _BYTES_PER_MODEL = 500

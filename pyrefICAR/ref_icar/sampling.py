@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..analysis.fit import fit_problem
+from ..analysis.keywords import check_count
 from ..core import memory
 from ..core.arrays import Floats
 from ..errors import InputError
-from ..problem.refusals import check_count
 from .common import Fields, array_problem
 
 _LEVEL = 0.95

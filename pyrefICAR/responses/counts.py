@@ -11,9 +11,8 @@ from ..core.arrays import Bools, Floats, Ints
 from ..errors import InputError, count, count_rows, notify, refuse_where, some, spelled
 from ..formulas.formula import Formulas
 from .marks import Marks, advice_on_range, refuse_marked_counts, without_marks
-from .response import Pool, Response
+from .response import Pool, Response, Words
 from .separation import check_separation
-from .words import Words
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -10,8 +10,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..errors import notify, refuse_where
 from .marks import without_census_signs
-from .response import Response
-from .words import Words
+from .response import Response, Words
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -14,8 +14,7 @@ from ..errors import InputError, count_rows, notify, quoted, refuse_where, some
 from ..files.columns import column
 from .counts import Binomial, Counts, Poisson
 from .marks import Marks
-from .response import Pool, Response
-from .words import Words
+from .response import Pool, Response, Words
 
 if TYPE_CHECKING:
     from ..core.latent.likelihood import Likelihood

@@ -9,7 +9,7 @@ from click.testing import CliRunner
 import pyrefICAR as icar
 from pyrefICAR import datasets
 from pyrefICAR.analysis.fit_result import INTERVALS
-from pyrefICAR.analysis.plan import SEARCHES
+from pyrefICAR.analysis.select import SEARCHES
 from pyrefICAR.cli import main
 from pyrefICAR.core.marginal.priors import FORMS
 from pyrefICAR.core.spectral.solvers import SOLVERS

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.fit_result import Fit
+from ...analysis.keywords import check_level
 from ...analysis.result import describe
 from ...analysis.selection import Selection
 from ...files.access import PathLike, optional
 from ...files.writing import map_target, write_polygons
-from ...problem.refusals import check_level
 from ..wording.regions import (
     check_kind,
     exceedance_of,

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ...analysis.fit_result import Fit, tau_densities
+from ...analysis.keywords import check_count
 from ...analysis.selection import SPATIAL, Selection, ranking_of
 from ...errors import InputError
-from ...problem.refusals import check_count
 from ..wording.estimates import Estimates
 from ..wording.labels import Labels, period_names, term_labels
 from ..wording.regions import check_kind, region_labels

@@ -1,20 +1,37 @@
 """The sentences that open the report."""
 
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
 from ...analysis.fit_result import Fit
 from ...analysis.result import describe
-from ...analysis.selection import Selection, ranking_of
+from ...analysis.selection import SPATIAL, Selection, ranking_of
 from ...errors import count
 from ..printing import number
 from .effects import Effect, Effects, Estimate, along_curve, by_group
-from .labels import Labels, listed, periods_in_prose, regions_in_prose, some_listed, term_labels
+from .labels import (
+    Labels,
+    listed,
+    periods_in_prose,
+    regions_in_prose,
+    some_listed,
+    term_label,
+    term_labels,
+)
 from .periods import of_change, of_trend
-from .scales import RegionScale, chance, interval_texts
+from .scales import SURE, RegionScale, chance, interval_texts, with_limits
 from .subject import Subject
-from .verdicts import verdicts
 
 _LEADING, _MOST_VARIABLES, _MOST_LEVELS = 3, 12, 4
 _MOST_REGIONS = 5
-_SURE = 0.95
+_FOR, _AGAINST = 0.75, 0.25
+_BANDS = (
+    (SURE, "There is strong evidence (probability 0.95 or more) for including"),
+    (_FOR, "There is some evidence (0.75 to 0.95) for including"),
+    (_AGAINST, "The data leave it open (0.25 to 0.75) whether to include"),
+    (0.0, "The data favour (probability under 0.25) leaving out"),
+)
 
 
 def title(result: Selection | Fit, words: Labels | None = None) -> str:
@@ -33,7 +50,7 @@ def title(result: Selection | Fit, words: Labels | None = None) -> str:
 
 def sentences(subject: Subject) -> list[str]:
     """What a reader must know, in a few short passages."""
-    found = verdicts(subject) if isinstance(subject.result, Selection) else []
+    found = _verdicts(subject) if isinstance(subject.result, Selection) else []
     names = _clearest(subject)[:_LEADING]
     effects = [_of_variable(subject.effects, name) for name in names]
     if effects:
@@ -63,12 +80,12 @@ def _of_dependence(subject: Subject) -> list[str]:
     held = ["the covariates"] * bool(about.columns)
     held += [f"the effects of {subject.words.name(about.groups.name)}"] if about.groups else []
     after = f" after {listed(held)}" if held else ""
-    if spatial >= 0.75:
-        doubt = "probably " * (spatial < _SURE)
+    if spatial >= _FOR:
+        doubt = "probably " * (spatial < SURE)
         verdict = (
             f"Neighbouring regions {f'{doubt}remain ' if held else f'are {doubt}'}alike{after}"
         )
-    elif spatial >= 0.25:
+    elif spatial >= _AGAINST:
         verdict = f"It is unclear whether {'any ' * bool(held)}spatial dependence "
         verdict += f"remains{after}" if held else "is present"
     else:
@@ -115,7 +132,7 @@ def _about_effects(effects: Effects, names: list[str]) -> str:
 
 
 def _size(effects: Effects, estimate: Estimate) -> str:
-    return "{} ({} to {})".format(*effects.scale.texts(estimate))
+    return with_limits(effects.scale.texts(estimate))
 
 
 def _doubt(effects: Effects, estimate: Estimate) -> str:
@@ -203,9 +220,9 @@ def _of_variation(subject: Subject) -> list[str]:
     fit, about, found = subject.fit, describe(subject.fit), []
 
     def share(row: str) -> str:
-        return "{} ({} to {})".format(*map(_percent, variation.loc[row]))
+        return with_limits(map(_percent, variation.loc[row]))
 
-    if "spatial_sd" in variation.index and subject.spatial_probability >= 0.25:
+    if "spatial_sd" in variation.index and subject.spatial_probability >= _AGAINST:
         sd, link = interval_texts(*variation.loc["spatial_sd"]), subject.scale.link
         opening = subject.opening(f"the spatial effect on {link} has")
         if not fit.settings["spatial"]:
@@ -231,7 +248,7 @@ def _of_exceedance(subject: Subject) -> list[str]:
     if not scale.events and subject.threshold is None:
         return []
     chances = subject.latest_exceedance
-    above = list(subject.names[chances.index[chances >= _SURE]])
+    above = list(subject.names[chances.index[chances >= SURE]])
     when = f", in {periods_in_prose(fit)[-1]}," if about.periods else ""
     where = "no region"
     if above:
@@ -239,7 +256,7 @@ def _of_exceedance(subject: Subject) -> list[str]:
         where = f"{count(len(above), 'region')}{link} {regions_in_prose(above[:_MOST_REGIONS])}"
     return [
         subject.opening(
-            f"the probability that{when} {subject.estimates.above} reaches {_SURE} in {where}."
+            f"the probability that{when} {subject.estimates.above} reaches {SURE} in {where}."
         )
     ]
 
@@ -253,3 +270,84 @@ def _of_misses(fit: Fit) -> list[str]:
         f"{'observations' if describe(fit).periods else 'regions'} miss by more than 2 sds; about "
         f"{0.05 * len(standardised):,.0f} would by chance."
     ]
+
+
+def _verdicts(subject: Subject) -> list[str]:
+    """One passage on the terms that matter, and one on those in doubt."""
+    selection, words = subject.result, subject.words
+    assert isinstance(selection, Selection)
+    bands, by_prior = _of_terms(selection, words)
+    firm = [*bands[:2], *_of_variables(subject.effects)]
+    if always := [term_label(t, words) for t in describe(selection).terms if t.candidate is None]:
+        firm.append(f"Every model includes {listed(always)}.")
+    doubtful = [*bands[2:], by_prior, _of_other_priors(subject)]
+    return list(filter(None, (" ".join(filter(None, part)) for part in (firm, doubtful))))
+
+
+def _of_terms(selection: Selection, words: Labels) -> tuple[list[str], str]:
+    """A sentence for each band, and one for the terms that the prior decides. Any may be empty."""
+    found, labels, prior = [], term_labels(selection, words), selection.prior_inclusion
+    rest = selection.inclusion.sort_values(ascending=False, kind="stable")
+    by_prior = [term for term in rest.index if _is_the_priors(rest[term], prior[term])]
+    rest = rest.drop(by_prior)
+    for least, opening in _BANDS:
+        band, rest = rest[rest >= least], rest[rest < least]
+        names = [
+            f"{labels[term]} ({chance(value)})" if 0 < least < SURE else labels[term]
+            for term, value in band.items()
+        ]
+        found.append(f"{opening} {some_listed(names, 'term')}." if names else "")
+    names = [
+        f"{labels[term]} ({chance(selection.inclusion[term])}, from {chance(prior[term])} "
+        "before the data)"
+        for term in by_prior
+    ]
+    opening = "The prior on models, more than the data, sets the probability of"
+    return found, f"{opening} {some_listed(names, 'term')}." if names else ""
+
+
+def _is_the_priors(posterior: float, prior: float) -> bool:
+    """The data moved the log odds less than half as far as a verdict needs from even odds."""
+    if _AGAINST <= posterior < _FOR:
+        return False
+    with np.errstate(invalid="ignore"):
+        moved = (logit(posterior) - logit(prior)) * np.sign(posterior - 0.5)
+    return bool(moved < logit(_FOR) / 2)
+
+
+def _of_variables(effects: Effects) -> list[str]:
+    """a and a² can stand in for each other, so each may be in doubt when the variable is not."""
+    found = []
+    for name in effects.by_variable:
+        own = effects.own_terms(name)
+        if len(own) < 2 or max(map(effects.inclusion, own)) >= SURE:
+            continue
+        if (together := effects.inclusion_of_any(own)) >= _FOR:
+            terms = listed(term_label(term, effects.labels) for term in own)
+            found.append(
+                f"The terms {terms} share the evidence for {effects.labels.name(name)}: the "
+                f"probability that at least one of them belongs is {chance(together)}."
+            )
+    return found
+
+
+def _of_other_priors(subject: Subject) -> str:
+    """The probabilities that another b, or another prior on models, takes well across 1/2."""
+    selection = subject.result
+    assert isinstance(selection, Selection)
+    if (found := subject.sensitivity).left_out:
+        return ""
+    labels = term_labels(selection, subject.words) | {SPATIAL: "the spatial effect"}
+    tried = pd.concat([found.by_b, found.by_model_prior])
+    values = np.vstack([tried, [*selection.inclusion, selection.spatial_probability]])
+    names = [
+        f"{labels[term]} ({chance(least)} to {chance(most)})"
+        for term, least, most in zip(tried, values.min(axis=0), values.max(axis=0), strict=True)
+        if least < 0.5 < most and most - least >= _FOR - 0.5
+    ]
+    if not names:
+        return ""
+    return (
+        "The answer depends on the prior: under other priors, the probability moves to the other "
+        f"side of 1/2 for {some_listed(names, 'term')}."
+    )

@@ -13,10 +13,9 @@ from ...files.ids import id_text
 from ..printing import Block, number
 from .estimates import Estimates
 from .labels import Labels, listed, periods_in_prose, regions_in_prose
-from .scales import EffectScale, aligned_texts, chance_cell, interval_texts
+from .scales import SURE, EffectScale, aligned_texts, chance_cell, interval_texts, with_limits
 from .subject import Subject
 
-_SURE = 0.95
 _NAMED, _SHOWN_REGIONS, _SHOWN_GROUPS = 3, 5, 10
 
 
@@ -35,7 +34,7 @@ def of_trend(subject: Subject) -> list[str]:
         if 0 < at < len(raw) - 1
     ]
     text += f", with {listed(turns)}." if turns else "."
-    start, end = ("{} ({} to {})".format(*interval_texts(*levels[at])) for at in (0, -1))
+    start, end = (with_limits(interval_texts(*levels[at])) for at in (0, -1))
     typical = "A typical region went"
     if subject.estimates.about.columns:
         typical = "With the covariates held at their means, a typical region went"
@@ -51,18 +50,18 @@ def of_change(subject: Subject) -> list[str]:
     if change.empty:
         return [f"No region has a row in both periods, so its change {span} is not given."]
     scale = EffectScale.of(subject.result, subject.words)
-    rose = change[change["positive"] >= _SURE].sort_values("mean", ascending=False)
-    fell = change[change["positive"] <= 1 - _SURE].sort_values("mean")
+    rose = change[change["positive"] >= SURE].sort_values("mean", ascending=False)
+    fell = change[change["positive"] <= 1 - SURE].sort_values("mean")
     rises, falls = (f"{len(moved):,}" if len(moved) else "none" for moved in (rose, fell))
     text = subject.opening(
         f"{subject.estimates.scale.subject} rose {span} in {rises} of "
-        f"{count(len(change), 'region')}, and fell in {falls}, each with probability {_SURE} "
+        f"{count(len(change), 'region')}, and fell in {falls}, each with probability {SURE} "
         "or more."
     )
     for verb, moved in (("rose", rose), ("fell", fell)):
         if len(moved):
             first, *others = subject.names[moved.index[:_NAMED]]
-            size = "{} ({} to {})".format(*scale.texts(moved.iloc[0][["mean", "lower", "upper"]]))
+            size = with_limits(scale.texts(moved.iloc[0][["mean", "lower", "upper"]]))
             text += f" It {verb} {'most ' * bool(others)}in {regions_in_prose([first])}, "
             text += f"with {scale.phrase} {size}"
             text += f", and then in {regions_in_prose(others)}." if others else "."

@@ -10,8 +10,8 @@ from ...analysis.checks.table import NOT_CHECKED
 from ...analysis.fit_result import Fit
 from ...analysis.model_prior import DEFAULT
 from ...analysis.result import describe
+from ...analysis.select_many import Selections
 from ...analysis.selection import SPATIAL, Ranking, Selection, ranking_of
-from ...analysis.selections import Selections
 from ...errors import collect_notices, count
 from ..printing import Block, as_html, as_text, number, probability
 from .effects import Effects

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...analysis.fit_result import Fit
 from ...analysis.result import Result, describe
+from ...analysis.select_many import Selections
 from ...analysis.selection import Selection
-from ...analysis.selections import Selections
 from ...errors import InputError, count, notify, some
 from ...files.columns import column
 from ...files.ids import id_keys, id_text, is_default, match_ids

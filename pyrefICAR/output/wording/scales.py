@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...core.arrays import Floats
 from ..printing import fixed, number
 from .labels import Labels
 
+SURE = 0.95  # a probability from which a sentence states a thing plainly
 _MOST_DIGITS = 12
 _MOST_DECIMALS = 8
 _SMALL_RATE = 0.05
@@ -51,6 +53,11 @@ def interval_texts(estimate: float, lower: float, upper: float) -> list[str]:
         gap = math.floor(math.log10(largest)) - math.floor(math.log10(upper - lower))
         digits = min(max(digits, gap + 2), _MOST_DIGITS)
     return ["over 1e+308" if value == math.inf else number(value, digits) for value in values]
+
+
+def with_limits(texts: Iterable[str]) -> str:
+    """An estimate and its limits in a sentence."""
+    return "{} ({} to {})".format(*texts)
 
 
 def aligned_texts(rows: Floats, no_effect: float | None = None) -> list[list[str]]:

@@ -328,10 +328,8 @@ class Fit(Result):
                 columns = self._panel.periods(level, scale == "link")
             else:
                 columns = self._only_period(level, scale == "link")
-        table, back = (
-            pd.DataFrame(columns, periods.labels, ["level", *_SPREAD]),
-            self._to_undo(scale),
-        )
+        table = pd.DataFrame(columns, periods.labels, ["level", *_SPREAD])
+        back = self._to_undo(scale)
         return table if back is None else _undone(table.drop(columns="sd"), back)
 
     @property
@@ -702,7 +700,7 @@ def tau_densities(fit: Fit) -> tuple[Floats, Floats, Floats]:
 
 
 def _moran(values: Floats, adjacency: sparse.csr_array) -> tuple[float, float]:
-    """Moran's I on the graph's own weights, and its mean under permutation. NaN values are left out."""
+    """Moran's I on the graph's weights, and its mean under permutation. NaN values are left out."""
     known = np.flatnonzero(~np.isnan(values))
     weights = adjacency[known][:, known]
     centred = values[known] - values[known].mean()

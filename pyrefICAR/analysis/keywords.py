@@ -14,7 +14,7 @@ from ..responses.options import KINDS, Options
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ON_RESPONSE = ("suppressed", *(kind.size_option for kind in KINDS if kind.size_option))
-_ON_ROWS = ("period", "strata", "subset", "absent")
+_OF_JOIN = ("data", "graph", "id", "intersect", "match", "period", "strata", "subset", "absent")
 
 _DATA = """\
 data : DataFrame, path, or a list of them
@@ -99,9 +99,7 @@ def response_options(arguments: Mapping[str, Any]) -> Options:
 
 def read_source(arguments: Mapping[str, Any]) -> Source:
     """The table joined to its graph, from a call's arguments by name."""
-    given = (arguments[name] for name in ("data", "graph", "id", "intersect", "match"))
-    on_rows = {name: arguments[name] for name in _ON_ROWS}
-    return Source.read(*given, response_options(arguments), **on_rows)  # type: ignore[call-arg]
+    return Source.read(response_options(arguments), **{name: arguments[name] for name in _OF_JOIN})
 
 
 def training_fraction(b: object, n: int, p: int) -> float:

@@ -9,6 +9,7 @@ from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ..core.runner import SERIAL, Runner, cores
 from ..errors import InputError, NumericalError, collect_notices, notify, quoted
@@ -161,7 +162,7 @@ def select_many(
     runner = make_runner(progress, executor)
     names = _checked_names(responses, covariates)
     terms = covariates.strip().removeprefix("~").strip()
-    always = always if isinstance(always, str) or not isinstance(always, Iterable) else list(always)
+    always = list(always) if is_list_like(always) else always  # an iterator serves only once
     failures: dict[str, str] = {}
     with collect_notices() as shared:
         source = read_source(arguments)
@@ -266,11 +267,7 @@ def _failing_alone(response: str, failures: dict[str, str]) -> Iterator[None]:
 
 
 def _checked_names(responses: Iterable[str], covariates: object) -> list[str]:
-    names = (
-        []
-        if isinstance(responses, str) or not isinstance(responses, Iterable)
-        else list(map(str, responses))
-    )
+    names = list(map(str, responses)) if is_list_like(responses) else []
     if not names or not isinstance(covariates, str):
         raise InputError(
             "Give a list of responses, then the covariates as text, as in "

@@ -313,10 +313,8 @@ class Selection(Result):
 
     def _run_checks(self) -> pd.DataFrame:
         included, spatial = self._included("best"), bool(self._outcome.models.spatial[0])
-        problem, columns = (
-            self._problem.restricted(included),
-            self._prior.space.columns(included[None])[0],
-        )
+        problem = self._problem.restricted(included)
+        columns = self._prior.space.columns(included[None])[0]
 
         def refit() -> ModelFit:
             return model_of(self._fit_of(included, spatial)[0])
@@ -379,11 +377,7 @@ class Selection(Result):
             median = self._outcome.probabilities[:-1] > 0.5
             included = self._outcome.models.included[0] if model == "best" else median
         else:
-            terms = (
-                list(model)
-                if isinstance(model, Iterable) and not isinstance(model, str)
-                else [model]
-            )
+            terms = list(model) if pd.api.types.is_list_like(model) else [model]
             if unknown := [term for term in terms if term not in design.candidates + design.always]:
                 raise InputError(
                     'model must be "best", "median" or a list of the terms '

@@ -116,14 +116,11 @@ def simulate(
             graph, region, times, labels.get("group"), parameters, rng
         )
         mean += phi + others
-        epsilon /= 1 if weights is None else np.sqrt(weights)
     else:
         phi = np.sqrt(sigma2 / tau) * _spatial_effect(graph, weights, response.has_likelihood, rng)
         mean += phi
-        epsilon = np.sqrt(sigma2 / (1 if weights is None else weights)) * rng.standard_normal(
-            len(ids)
-        )
-    eta = mean + epsilon
+        epsilon = np.sqrt(sigma2) * rng.standard_normal(len(ids))
+    eta = mean + (epsilon if weights is None else epsilon / np.sqrt(weights))
 
     columns = {"y": response.draw(eta, rng), **columns}
     if options.name:
@@ -131,7 +128,8 @@ def simulate(
     columns |= labels
     if truth:
         columns |= {"phi": phi, "mean": mean}
-        columns |= {"eta": eta} if response.has_likelihood or is_panel else {}
+        if response.has_likelihood or is_panel:
+            columns["eta"] = eta
     # A name keeps ids such as 0, 1, 2 from being taken for row numbers.
     if ids.name is None and (has_periods or parts_of(graph).naming != "none"):
         ids = ids.rename("region")

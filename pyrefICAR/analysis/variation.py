@@ -32,7 +32,8 @@ def variances_in_draws(
     that take up noise too, so only the variation within the pieces is spatial.
     """
     kept = layout.kept
-    piece = np.unique(layout.piece[kept] * (not layout.shrinks_pieces), return_inverse=True)[1]
+    piece = np.zeros(kept.sum(), int) if layout.shrinks_pieces else layout.piece[kept]
+    piece = np.unique(piece, return_inverse=True)[1]
     sizes, spatial, independent = np.bincount(piece), [], []
     batches = min(ceil(draws * len(kept) / _NUMBERS_AT_ONCE), draws)
     for part in np.array_split(np.arange(draws), batches):

@@ -96,7 +96,8 @@ class Outputs:
                 raise no_such_column(self.names, sources.columns + on_maps)
             if not (self.report or self.regions or self.threshold is not None or sources.period):
                 notify("--names does nothing without --report, --regions or --threshold.")
-        Labels.checked([*sources.columns, *["expected"] * bool(sources.strata)], **self.wording)
+        added = ["expected"] if sources.strata else []
+        Labels.checked(sources.columns + added, **self.wording)
         if self.wording["title"] and not (self.report or self.summary):
             notify("--title does nothing without --report or --summary.")
         if self.breaks and not self.report:
@@ -120,8 +121,8 @@ class Outputs:
             "polygons": self.sources.polygons,
             "id": self.sources.graph_id,
             "names": names,
+            "threshold": self.threshold,
         }
-        for_maps["threshold"] = self.threshold
         if self.summary:
             write_summary(result, self.summary, level=self.level, **self.wording)
             click.echo(f"Wrote {self.summary}", err=True)

@@ -120,7 +120,9 @@ class Sources:
     @cached_property
     def map_tables(self) -> dict[str, pd.DataFrame]:
         """The polygons of --map and of --graph with their columns, by file."""
-        files = [*filter(None, [self.map]), *filter(is_map, filter(None, [self.graph]))]
+        files = [self.map] if self.map else []
+        if self.graph and is_map(self.graph):
+            files.append(self.graph)
         own = self.graph or (self.map if self._mapped is None else None)  # gives the graph
         return {
             file: read_table(
@@ -134,12 +136,12 @@ class Sources:
         options: dict[str, Any] = {"layer": self.layer}
         for name in ("header", "encoding", "decimal", "sheet"):
             values = getattr(self, name)
-            if 1 < len(self.data) != len(values) > 1:
+            if len(self.data) > 1 and len(values) not in (0, 1, len(self.data)):
                 raise InputError(
                     f"--{name} is given {len(values)} times for {len(self.data)} tables. Give it "
                     'once for all, or once for each in their order, with "" for none.'
                 )
-            if value := values and values[number if len(values) == len(self.data) else -1]:
+            if values and (value := values[number if len(values) == len(self.data) else -1]):
                 options[name] = int(value) if name == "header" and value.isdecimal() else value
         if len(self.data) > 1 and not is_map(self.data[number]):
             del options["layer"]

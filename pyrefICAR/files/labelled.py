@@ -137,10 +137,8 @@ class _StataReader(StataReader):
 
 
 def _read_spss_or_sas(file: Path, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Labels]]:
-    readstat, kind = (
-        optional("pyreadstat", "tables", "Reading SPSS or SAS"),
-        _READSTAT[file.suffix.lower()],
-    )
+    readstat = optional("pyreadstat", "tables", "Reading SPSS or SAS")
+    kind = _READSTAT[file.suffix.lower()]
     options = {} if kind == "por" else {"encoding": encoding}
     with reading(file, "an SPSS or SAS file"):
         read = getattr(readstat, f"read_{kind}")

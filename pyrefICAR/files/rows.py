@@ -196,13 +196,12 @@ def _has_digit(cell: object) -> bool:
 
 def _headings(top: list[Row], body: _Body, delimiter: str | None, given: bool) -> tuple[int, int]:
     """Which of the file's first rows holds the names, and how many stand above the values."""
-    start = (
-        0 if given else next((i for i, x in enumerate(top[:-1]) if not _is_title(x, body)), None)
-    )
+    below_titles = (i for i, row in enumerate(top[:-1]) if not _is_title(row, body))
+    start = 0 if given else next(below_titles, None)
     if start is None:
         return len(top) - 1, len(top)
     headings = [0] if given else []
-    for i in range(start + given, len(top) - 1):
+    for i in range(1 if given else start, len(top) - 1):
         if headings:
             last = headings[-1]
             if _is_further_heading(top[i : i + 4], [top[j] for j in headings], body):

@@ -50,10 +50,8 @@ def adjacency_of(
     values = np.where(back > 0, values / 2 + back / 2, values) * (values > 0)
     kept, added = values > 0, one_way & (values > 0)
     entries = np.concatenate([values[kept], values[added]])
-    rows, columns = (
-        np.concatenate([start[kept], end[added]]),
-        np.concatenate([end[kept], start[added]]),
-    )
+    rows = np.concatenate([start[kept], end[added]])
+    columns = np.concatenate([end[kept], start[added]])
     if added.any():
         return sparse.csr_array(
             (entries, (rows.astype(np.int32), columns.astype(np.int32))), (n, n)

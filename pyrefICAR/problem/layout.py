@@ -157,10 +157,8 @@ class Layout:
             islands = self.graph.ids[is_island & (self.live | self.shrinks_pieces)]
             level, fate = "level", "tell nothing about the coefficients"
             if self.shrinks_pieces:
-                level, fate = (
-                    "level, shrunk toward the overall one",
-                    "have no neighbours to lean on",
-                )
+                level += ", shrunk toward the overall one"
+                fate = "have no neighbours to lean on"
             notice = (
                 f"The graph is in {len(sizes):,} pieces (sizes {some(np.sort(sizes)[::-1])}), and "
                 f"each has its own {level}."

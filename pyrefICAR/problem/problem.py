@@ -34,33 +34,25 @@ class Source:
     settings: dict[str, Any]  # the options on the rows that were given, as a result records them
 
     @classmethod
-    def read(
-        cls,
-        data: Any,
-        graph: Any,
-        id: Any,
-        intersect: bool,
-        match: str,
-        options: Options,
-        **on_rows: Any,
-    ) -> "Source":
-        """`on_rows` are the further keywords of `join`: period, strata, subset and absent."""
-        if on_rows.get("strata") is not None:
+    def read(cls, options: Options, data: Any, **keywords: Any) -> "Source":
+        """`keywords` are all the further arguments of `join`."""
+        if keywords["strata"] is not None:
             options.kind.check_strata()
         if isinstance(data, list | tuple) and len(data) > 1:
             options.require_columns("With several tables")
-        joined = join(data, graph, id, intersect, match, **on_rows)
+        joined = join(data, **keywords)
         table = joined.table if joined.strata is None else joined.strata.table
         settings = {
             "period": joined.periods and joined.periods.name,
             "strata": joined.strata and tuple(joined.strata.names),
             "suppressed": options.suppressed,
-            "absent": on_rows.get("absent"),
-            "subset": subset if isinstance(subset := on_rows.get("subset"), str) else None,
+            "absent": keywords["absent"],
+            "subset": keywords["subset"] if isinstance(keywords["subset"], str) else None,
         }
         given = joined.given
         aligned = options.on_rows(given.index, joined.given_rows, table.index)
-        if has_polygons(given) and all(value is None for value in on_rows.values()):
+        on_rows = ("period", "strata", "subset", "absent")
+        if has_polygons(given) and all(keywords[name] is None for name in on_rows):
             ids = ids_of(given, joined.id_columns, Keys(joined.id_columns), joined.graph.ids)
             options.check_polygons_agree(given.index, ids)
         return cls(
@@ -195,11 +187,9 @@ class Problem:
 
     def restricted(self, included: Bools) -> "Problem":
         """The one model that has these candidates and the forced terms."""
-        design, data, groups = (
-            self.design.restricted(included),
-            self.standardised,
-            self.layout.groups,
-        )
+        design = self.design.restricted(included)
+        data = self.standardised
+        groups = self.layout.groups
         if data is not None:
             columns = np.flatnonzero(np.append(included, True)[self.design.term_of_column])
             data = data.take(np.append(columns, -1))

@@ -161,7 +161,8 @@ def _columns_for_id(attributes: pd.DataFrame, rows: Rows) -> str:
         with suppress(InputError, TypeError), collect_notices(forward=False):
             if cells.dtype.name != "geometry" and (known := as_index(cells)).is_unique:
                 ids = _respelled(rows, Keys(), known).ids
-                serving += [name] * bool((match_ids(ids, known) >= 0).mean() > 0.5)
+                if (match_ids(ids, known) >= 0).mean() > 0.5:
+                    serving.append(name)
     return f"Columns that could serve: {quoted(serving)}." if serving else sentence
 
 

@@ -113,8 +113,8 @@ def check_panel(response: Response, design: Design, layout: Layout) -> None:
         data = _standardised(columns, period[seen])
         if len(levels) > 1:
             _check_not_periods_alone(data, design.names, layout)
-        within = " within each period" * (len(levels) > 1)
-        where = " among the rows with a response" * (not seen.all())
+        within = " within each period" if len(levels) > 1 else ""
+        where = " among the rows with a response" if not seen.all() else ""
         _check_spread(data, names, within, where, response.has_no_sampling_noise)
         if response.has_no_sampling_noise:
             _check_own_variation(response.name, data.columns, period[seen], layout)

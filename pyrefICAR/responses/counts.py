@@ -135,7 +135,7 @@ class Counts(Response):
         sides = self.open_sides()[among & self.observed]
         if abs(sides.sum()) == len(sides):
             lack = "no events" if sides[0] < 0 else "no failures"
-            hidden = ", but for counts that are hidden" * bool(self.hidden[among].any())
+            hidden = ", but for counts that are hidden" if self.hidden[among].any() else ""
             raise InputError(
                 f"'{self.name}' has {lack} where {period}{hidden}, so that period's level is "
                 f"infinite. Pool it with a neighbouring period, or leave it out with "

@@ -48,7 +48,14 @@ class Marks:
 
     @property
     def dashes(self) -> Bools:
-        return self.marked & np.array([is_dash(cell) for cell in self.cells.tolist()], bool)
+        dashes = self.marked.copy()
+        dashes[dashes] = [is_dash(cell) for cell in self.cells[dashes]]
+        return dashes
+
+    @property
+    def worded(self) -> Bools:
+        """The marks other than dashes."""
+        return self.marked & ~self.dashes
 
     @property
     def secret(self) -> Bools:
@@ -130,9 +137,9 @@ def without_census_signs(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFr
 
 def refuse_marked_measurements(marks: Marks) -> None:
     """Outside a count, a dash is a missing value."""
-    if marks.marked.any() and (worded := marks.marked & ~marks.dashes).any():
+    if marks.worded.any():
         raise InputError(
-            f"{marks.found(worded)}, in place of numbers. Agencies hide small counts and the rates "
+            f"{marks.found(marks.worded)}, in place of numbers. Agencies hide small counts and the rates "
             "that rest on them, so leaving those out would keep only the high ones. Model the "
             'counts themselves, with family="poisson", exposure= and, if some are hidden, '
             "suppressed=(low, high) (--family poisson --exposure --suppressed). Only if the marks "
@@ -151,7 +158,7 @@ def refuse_marked_counts(marks: Marks, table: pd.DataFrame) -> None:
             f"as in {suppressed_option(1, 2)}. If the points are simply missing, give "
             "suppressed=(0, 0)."
         )
-    if (marks.dashes == marks.marked).all():
+    if not marks.worded.any():
         raise InputError(
             f"{marks.found(marks.marked)}. A dash is a zero in some tables, such as TabNet's and "
             "Destatis's, and a hidden or missing count in others. If these are zeros, give "
@@ -171,8 +178,9 @@ def advice_on_range(shown: Floats) -> str:
     if not 2 <= least < np.inf:
         return f"{advice} (--suppressed LOW,HIGH)."
     low, high = int((shown == 0).any()), int(np.ceil(least)) - 1
+    but = ", but for zeros," if low else ""
     return (
-        f"{advice}. The least count that is shown{', but for zeros,' * low} is {least:,.0f}, which "
+        f"{advice}. The least count that is shown{but} is {least:,.0f}, which "
         f"would fit {suppressed_option(low, high)}; the table's notes give the true range."
     )
 

@@ -85,7 +85,7 @@ class Options:
         if self.suppressed is not None:
             return read_suppressed(read, table, marks, self.suppressed)
         for each in marks:
-            if in_strata and (each.marked & ~each.dashes).any():
+            if in_strata and each.worded.any():
                 raise hidden_within_strata(each.name)
             self.kind.refuse_marks(each, table)
         response = read(table)
@@ -128,11 +128,8 @@ class Options:
     def check_polygons_agree(self, index: pd.Index, ids: pd.Index) -> None:
         """Refuse values by row that differ among the polygons, with these ids, of one region."""
         for given in self._apart():
-            if (
-                given.index.equals(index)
-                if isinstance(given, pd.Series)
-                else len(given) == len(ids)
-            ):
+            is_series = isinstance(given, pd.Series)
+            if given.index.equals(index) if is_series else len(given) == len(ids):
                 self._by_id(pd.Series(np.asarray(given), ids), ids)
 
     def _apart(self) -> list[Any]:

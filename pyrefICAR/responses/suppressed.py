@@ -113,10 +113,7 @@ def read_suppressed(
         if bounds[1] and marks.secret.any():
             notify(f"{marks.found(marks.dashes)}. Beside points, those are taken as zeros.")
             least, most = (marks.filled(each, marks.dashes, 0) for each in (least, most))
-            marked, empty = (
-                (marks.marked & ~marks.dashes) | marks.secret,
-                marks.empty & ~marks.secret,
-            )
+            marked, empty = marks.worded | marks.secret, marks.empty & ~marks.secret
             marks = replace(marks, cells=column(least, marks.name), marked=marked, empty=empty)
         cells = _hidden_cells(marks, bounds)
         _notice_doubtful_bounds(marks, marks.shown(table), cells, bounds)
@@ -173,13 +170,12 @@ def _hidden_cells(marks: Marks, bounds: tuple[int, int]) -> Bools:
     if marks.empty.any():
         empty = rows[marks.empty]
         notice += f" It is empty in {count_rows(empty)} ({some(empty)}), and those stay missing."
-    dashes = marks.dashes
-    if dashes.any() and not high and (others := marks.marked & ~dashes).any():
+    if marks.dashes.any() and not high and marks.worded.any():
         raise InputError(
-            f"{marks.found(others)}, beside dashes. The two cannot both stand for zeros: write 0 "
+            f"{marks.found(marks.worded)}, beside dashes. The two cannot both stand for zeros: write 0 "
             "in place of the dashes, and give the range of the others as suppressed=(low, high)."
         )
-    if dashes.any() and high:
+    if marks.dashes.any() and high:
         notice += " If its dashes are zeros, as in TabNet and Destatis, write 0 in their place."
     notify(notice)
     return marks.marked
@@ -198,9 +194,9 @@ def _notice_doubtful_bounds(
             f"The marks {quoted(others, 3)} in '{marks.name}' state another limit than the "
             f"{high:,} of suppressed=, which is the one used. Check the range."
         )
-    elif not high and (worded := marks.marked & ~marks.dashes).any():
+    elif not high and marks.worded.any():
         notify(
-            f"Marks such as {quoted(marks.spellings(worded), 3)} seldom stand for zeros. If they "
+            f"Marks such as {quoted(marks.spellings(marks.worded), 3)} seldom stand for zeros. If they "
             "hide small counts, give their range, as in suppressed=(1, 9)."
         )
     if high and (inside := shown[(low <= shown) & (shown <= high)]).size:

@@ -58,7 +58,7 @@ def latex_table(table: pd.DataFrame, rule: int, title: str, notes: str, label: s
         parts += [(block.iloc[rows], above - rows.start) for rows in _pages(block, notes)]
     lines = []
     for number, (part, part_rule) in enumerate(parts):
-        caption = rf"\caption{{{_escaped(title)}{' (continued)' * bool(number)}}}"
+        caption = rf"\caption{{{_escaped(title)}{' (continued)' if number else ''}}}"
         lines += [r"\begin{table}[!htbp]", r"\centering"]
         if number:
             lines += [r"\addtocounter{table}{-1}", caption]

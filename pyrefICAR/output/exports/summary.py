@@ -131,7 +131,7 @@ def _html(table: pd.DataFrame, rule: int, title: str, notes: str) -> str:
         '<table style="border-collapse:collapse">',
         row(list(table.columns), "th", f"vertical-align:bottom;border-top:{_RULE};{below}"),
         *(
-            row(cells, "td", f"vertical-align:top;{below * (i in (rule, len(table)))}")
+            row(cells, "td", f"vertical-align:top;{below if i in (rule, len(table)) else ''}")
             for i, cells in enumerate(table.to_numpy().tolist(), 1)
         ),
         "</table>",

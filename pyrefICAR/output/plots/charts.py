@@ -251,7 +251,7 @@ def tau(fit: Fit, ax: Axes | None = None, *, title: str | None = None) -> Axes:
     ax.set(xscale="log", xlim=(shown.min(), shown.max()), ylim=(0, None), ylabel="Density of log τ")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.set_xticks([], minor=True)
-    part = " of the passing part" * (len(period_names(fit)) > 1)
+    part = " of the passing part" if len(period_names(fit)) > 1 else ""
     label_x(ax, f"τ{part}", "(smaller means stronger spatial dependence)")
     legend_above(ax)
     entitle(ax, title)

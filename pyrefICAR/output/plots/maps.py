@@ -251,10 +251,8 @@ def draw_regions(
         ax.add_collection(collection, autolim=False)
 
     palette = to_rgba_array([*found.classes.colours, GREY_FILL])
-    colours, line = (
-        palette[found.classes.of(found.values[0])],
-        min(0.5, 4 / len(outlines.paths) ** 0.5),
-    )
+    colours = palette[found.classes.of(found.values[0])]
+    line = min(0.5, 4 / len(outlines.paths) ** 0.5)
     draw(outlines.paths, line, facecolor=colours, edgecolor=EDGE)
     dark = colours[:, :3] @ [0.3, 0.6, 0.1] < 0.4
     for mark in filter(hatch_of, np.unique(found.marks[0])):

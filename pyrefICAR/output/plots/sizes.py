@@ -64,7 +64,7 @@ def coefficients(
     ax = _intervals(ax, names, table.to_numpy(), 0)
     what = f"Change in {words.name(about.response)}" if per_sd else "Coefficient"
     what = f"Log {about.words.ratio}" if about.words.ratio else what
-    label_x(ax, what + " for one sd of the column" * per_sd, _how(result))
+    label_x(ax, f"{what} for one sd of the column" if per_sd else what, _how(result))
     entitle(ax, words.title)
     return ax
 

@@ -95,8 +95,9 @@ class RegionSections:
             for i, t in np.argwhere((cells == mark).T & ~always[:, None]):
                 listed.append(f"{self.subject.names.iloc[i]} in {estimates.periods[t]}")
             if listed:
-                more = f"; and {len(listed) - _MOST_NAMED:,} more" * (len(listed) > _MOST_NAMED)
-                sentences.append(f"{what}: {'; '.join(listed[:_MOST_NAMED])}{more}.")
+                if len(listed) > _MOST_NAMED:
+                    listed[_MOST_NAMED:] = [f"and {len(listed) - _MOST_NAMED:,} more"]
+                sentences.append(f"{what}: {'; '.join(listed)}.")
         if sentences:
             sections.append(Section("What the table does not show", "", sentences=sentences))
         rows = np.flatnonzero(np.isin(marks, [PREDICTED, NO_ROW]) & table["fitted"].notna())
@@ -138,23 +139,16 @@ class RegionSections:
             else "."
         )
         picture = Picture.of("The trend", partial(draw_trend, estimates), 3.4)
-        title, table = (
-            f"How {'the ' * bool(estimates.scale.events)}{estimates.scale.noun} moved",
-            Table.of(texts, estimates.period_name),
-        )
+        title = f"How {'the ' if estimates.scale.events else ''}{estimates.scale.noun} moved"
+        table = Table.of(texts, estimates.period_name)
         return Section(title, self._text(text, self._units), [picture], [table])
 
     def _change(self) -> list[Section]:
-        change, title = (
-            Change.of(self.estimates, table=self.subject.change),
-            "Where it rose and fell",
-        )
+        change = Change.of(self.estimates, table=self.subject.change)
+        title = "Where it rose and fell"
         if change.table["mean"].isna().all():
-            return [
-                Section(
-                    title, f"No region has an estimate in both {change.start} and {change.end}."
-                )
-            ]
+            text = f"No region has an estimate in both {change.start} and {change.end}."
+            return [Section(title, text)]
         text = f"Each region in {change.end} against itself in {change.start}."
         if self._atlas is None:
             return [self._movers(change, text)]
@@ -243,8 +237,9 @@ class RegionSections:
         return change.scale.heading if self.estimates.to_undo else "Change"
 
     def _text(self, *sentences: str) -> str:
-        is_best = isinstance(self.subject.result, Selection)
-        return " ".join(filter(None, [*sentences, "From the most probable model." * is_best]))
+        if isinstance(self.subject.result, Selection):
+            sentences += ("From the most probable model.",)
+        return " ".join(filter(None, sentences))
 
     @cached_property
     def _estimate(self) -> list[Any]:

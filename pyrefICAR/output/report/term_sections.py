@@ -81,7 +81,9 @@ def models(selection: Selection, words: Labels) -> list[Section]:
     )
     table = table.rename(columns=lambda name: name[0].upper() + name[1:])
     table = table[["Terms", "Spatial", "Probability", "Bayes factor"]]
-    return [Section("The best models", text, [picture] * (len(table) > 1), [Table.of(table)])]
+    return [
+        Section("The best models", text, [picture] if len(table) > 1 else [], [Table.of(table)])
+    ]
 
 
 def sensitivity(subject: Subject) -> list[Section]:

@@ -98,7 +98,7 @@ class Effect:
 
     def line(self, say_average: bool = True) -> tuple[str, Estimate]:
         """Its row in a table: what is compared, and the estimate for that."""
-        average = ", on average" * (self.varies and say_average)
+        average = ", on average" if self.varies and say_average else ""
         if self.levels is not None:
             return "{}: {} against {}".format(*self.levels) + average, self.estimate
         per = "average slope per" if average else "per"

@@ -65,7 +65,9 @@ class Estimates:
             level = number(
                 self.to_undo.undo(np.array([threshold_for(self.fit, self.threshold)]))[0]
             )
-            level += f" (the mean on the scale of {self.scale.link})" * (self.threshold is None)
+            level += (
+                f" (the mean on the scale of {self.scale.link})" if self.threshold is None else ""
+            )
         return f"{self.scale.subject} is above {level}"
 
     @cached_property

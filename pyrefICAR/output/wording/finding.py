@@ -77,19 +77,18 @@ def _of_dependence(subject: Subject) -> list[str]:
     if not isinstance(subject.result, Selection):
         return []
     spatial, about = subject.spatial_probability, describe(subject.result)
-    held = ["the covariates"] * bool(about.columns)
+    held = ["the covariates"] if about.columns else []
     held += [f"the effects of {subject.words.name(about.groups.name)}"] if about.groups else []
-    after = f" after {listed(held)}" if held else ""
     if spatial >= _FOR:
-        doubt = "probably " * (spatial < SURE)
-        verdict = (
-            f"Neighbouring regions {f'{doubt}remain ' if held else f'are {doubt}'}alike{after}"
-        )
+        doubt = "probably " if spatial < SURE else ""
+        verdict = "Neighbouring regions "
+        verdict += f"{doubt}remain alike" if held else f"are {doubt}alike"
     elif spatial >= _AGAINST:
-        verdict = f"It is unclear whether {'any ' * bool(held)}spatial dependence "
-        verdict += f"remains{after}" if held else "is present"
+        verdict = "It is unclear whether "
+        verdict += "any spatial dependence remains" if held else "spatial dependence is present"
     else:
-        verdict = f"Little spatial dependence {'remains' if held else 'is seen'}{after}"
+        verdict = f"Little spatial dependence {'remains' if held else 'is seen'}"
+    verdict += f" after {listed(held)}" if held else ""
     return [f"{verdict}: the probability of a spatial effect is {chance(spatial)}."]
 
 
@@ -281,7 +280,7 @@ def _verdicts(subject: Subject) -> list[str]:
     if always := [term_label(t, words) for t in describe(selection).terms if t.candidate is None]:
         firm.append(f"Every model includes {listed(always)}.")
     doubtful = [*bands[2:], by_prior, _of_other_priors(subject)]
-    return list(filter(None, (" ".join(filter(None, part)) for part in (firm, doubtful))))
+    return [" ".join(filter(None, passage)) for passage in (firm, doubtful) if any(passage)]
 
 
 def _of_terms(selection: Selection, words: Labels) -> tuple[list[str], str]:

@@ -197,7 +197,7 @@ def periods_in_prose(result: Result) -> list[str]:
 def regions_in_prose(names: Iterable[str]) -> str:
     """A list of regions, in which bare numbers would not read as such."""
     names = list(names)
-    noun = f"region{'s' * (len(names) > 1)} " if all(map(str.isdecimal, names)) else ""
+    noun = f"region{'s' if len(names) > 1 else ''} " if all(map(str.isdecimal, names)) else ""
     return noun + listed(names)
 
 

@@ -50,8 +50,8 @@ def paragraph(subject: Subject) -> str:
     if subject.effects.by_variable:
         sentences.append(
             "Effects are slopes, or differences from a reference level, averaged over the observed "
-            f"regions{' and periods' * _has_periods(result)}"
-            f"{' and over models' * isinstance(result, Selection)}, with central 95% credible "
+            f"regions{' and periods' if _has_periods(result) else ''}"
+            f"{' and over models' if isinstance(result, Selection) else ''}, with central 95% credible "
             "intervals."
         )
     if about.model == "panel":
@@ -80,8 +80,8 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
         )
         sentences.append(f"The exposure is an expected count{by}, so rates are relative risks.")
     elif scale.unit != scale.events:
-        rate = "about " * bool(about.hidden.any()) + number(about.overall * scale.per, 3)
-        sentences.append(f"Overall there are {rate} {scale.unit}.")
+        rate, roughly = number(about.overall * scale.per, 3), "about " if about.hidden.any() else ""
+        sentences.append(f"Overall there are {roughly}{rate} {scale.unit}.")
     if about.suppressed and about.hidden.any():
         low, high = about.suppressed
         hidden = count(int(about.hidden.sum()), "suppressed count")
@@ -93,7 +93,8 @@ def in_brief(result: Selection | Fit, words: Labels, beside_others: bool = False
     if beside_others or _is_spatial(result):
         sentences.append("The spatial effect is an intrinsic conditional autoregression (ICAR).")
     if not beside_others:
-        sentences += [] if _is_spatial(result) else ["There is no spatial effect."]
+        if not _is_spatial(result):
+            sentences.append("There is no spatial effect.")
         if about.groups:
             sentences.append(f"Each {words.name(about.groups.name)} has a random effect.")
         sentences.append(f"There are {about.extent}.")
@@ -228,7 +229,7 @@ def _panel_model(result: Selection | Fit, words: Labels) -> list[str]:
     else:
         predictor = f"The linear predictor held {listed([*fixed, *effects])}."
     priors = (
-        f"The coefficients{' and levels' * has_periods} had a flat prior, the total variance one "
+        f"The coefficients{' and levels' if has_periods else ''} had a flat prior, the total variance one "
         f"that is flat in its log above the sampling noise, and {listed(uniform)} "
         f"{'uniform ones' if len(uniform) > 1 else 'a uniform one'}."
     )
@@ -237,12 +238,13 @@ def _panel_model(result: Selection | Fit, words: Labels) -> list[str]:
             " The ratio of the independent to the spatial variance had the reference prior of "
             "Keefe, Ferreira and Franck (2019) for an intercept alone."
         )
-    extension = listed(["several periods"] * has_periods + ["groups of regions"] * bool(groups))
+    extensions = ["several periods"] if has_periods else []
+    extensions += ["groups of regions"] if groups else []
     return [
         f"{_opening(result, words)}.",
         predictor,
         priors,
-        f"This extension of the method to {extension} is pyrefICAR's own.",
+        f"This extension of the method to {listed(extensions)} is pyrefICAR's own.",
         _computation(result, "quasi-Monte Carlo importance sampling"),
     ]
 
@@ -288,10 +290,7 @@ def _selection(selection: Selection, words: Labels) -> list[str]:
     terms = describe(selection).terms
     if always := [term_label(term, words) for term in terms if term.candidate is None]:
         sentences.append(f"Every model included {listed(always)}.")
-    return [
-        *sentences,
-        "Estimates for regions are from the most probable model.",
-    ]
+    return [*sentences, "Estimates for regions are from the most probable model."]
 
 
 def _model_prior(selection: Selection, words: Labels) -> str:
@@ -303,7 +302,9 @@ def _model_prior(selection: Selection, words: Labels) -> str:
         )
     if isinstance(prior, dict):
         chances = [f"{chance:g} for {words.name(term)}" for term, chance in prior.items()]
-        text = listed(chances + ["1/2 for each other term"] * (len(prior) < size) or ["1/2"])
+        if len(prior) < size:
+            chances.append("1/2 for each other term")
+        text = listed(chances or ["1/2"])
     else:
         text = "1/2" if prior == "uniform" else f"{prior:g}/{size}"
     return f"Terms entered independently, with prior probability {text}"

@@ -62,7 +62,7 @@ def of_change(subject: Subject) -> list[str]:
         if len(moved):
             first, *others = subject.names[moved.index[:_NAMED]]
             size = with_limits(scale.texts(moved.iloc[0][["mean", "lower", "upper"]]))
-            text += f" It {verb} {'most ' * bool(others)}in {regions_in_prose([first])}, "
+            text += f" It {verb} {'most ' if others else ''}in {regions_in_prose([first])}, "
             text += f"with {scale.phrase} {size}"
             text += f", and then in {regions_in_prose(others)}." if others else "."
     return [text]

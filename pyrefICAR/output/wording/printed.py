@@ -206,7 +206,7 @@ def _selections_blocks(selections: Selections) -> list[Block]:
 def _references(references: Mapping[str, str]) -> str:
     """Empty if the model has no factor."""
     listed = "; ".join(f"{factor} = {level}" for factor, level in references.items())
-    return f"Reference level{'s' * (len(references) > 1)}: {listed}" if references else ""
+    return f"Reference level{'s' if len(references) > 1 else ''}: {listed}" if references else ""
 
 
 def _check_blocks(checks: pd.DataFrame, subject: str) -> list[Block]:

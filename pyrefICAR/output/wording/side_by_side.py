@@ -96,9 +96,8 @@ class SideBySide:
             shown = [row.shown for each in alike for row in each.rows if row.shown]
             texts = dict(zip(shown, scale.column_texts(shown), strict=True))
             for row in summary.rows:
-                cells[name, row.plain or row.label] = _cell(
-                    summary, row, texts[row.shown] if row.shown else []
-                )
+                own = texts[row.shown] if row.shown else []
+                cells[name, row.plain or row.label] = _cell(summary, row, own)
         return cells
 
     def _facts(self) -> dict[str, list[tuple[str, object]]]:
@@ -145,7 +144,7 @@ class SideBySide:
 
 
 def _cell(summary: Summary, row: Row, texts: list[str]) -> str:
-    marks = MARK * bool(row.if_included) + "‡" * bool(row.plain)
+    marks = (MARK if row.if_included else "") + ("‡" if row.plain else "")
     lines = [marks + texts[0], f"({texts[1]} to {texts[2]})"] if texts else []
     if summary.is_selection and not np.isnan(row.inclusion):
         inclusion = probability_cell(summary.effects.result, row.inclusion, 3)

@@ -86,7 +86,8 @@ class Summary:
             effect = interval = ""
             if row.shown:
                 effect, lower, upper = next(texts)
-                effect, interval = MARK * bool(row.if_included) + effect, f"{lower} to {upper}"
+                effect = MARK + effect if row.if_included else effect
+                interval = f"{lower} to {upper}"
             cells.append(("always" if row.is_forced else inclusion, effect, interval))
         return cells
 

@@ -13,8 +13,8 @@ from pyrefICAR.core.arrays import Bools, Floats
 from pyrefICAR.core.gaussian.models import GaussianModels
 from pyrefICAR.core.marginal.priors import KffPrior
 from pyrefICAR.core.runner import SERIAL
-from pyrefICAR.problem.problem import Source
-from pyrefICAR.responses.options import Options
+from pyrefICAR.problem.problem import Dataset
+from pyrefICAR.responses.options import ResponseOptions
 from r_reference.bridge import Answers
 
 from . import maps
@@ -53,7 +53,7 @@ def simulated_cases(seed: int) -> Iterator[Case]:
 
 def users_case(formula: str, data: str, graph: Any, id: str | None, b: float | None) -> Case:
     """ref.ICAR knows no terms, so each column of the design is a candidate of its own."""
-    problem = Source.read(data, graph, id, False, "id", Options()).read_problem(formula)
+    problem = Dataset.read(ResponseOptions(), data, graph=graph, id=id).read_problem(formula)
     network, raw = problem.network, problem.data.raw
     if network.n_pieces > 1 or network.n_missing:
         raise icar.InputError(

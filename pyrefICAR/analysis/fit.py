@@ -11,7 +11,7 @@ from ..errors import check_choice, collect_notices
 from ..problem.problem import Problem
 from .engine import Engine, numerical_failures
 from .fit_result import Fit
-from .keywords import read_source, with_shared_keywords
+from .keywords import read_dataset, with_shared_keywords
 from .progress import make_runner
 
 
@@ -79,7 +79,7 @@ def fit(
     check_choice("solver", solver, SOLVERS)
     runner = make_runner(progress, executor)
     with collect_notices() as notices:
-        problem = read_source(arguments).read_problem(formula)
+        problem = read_dataset(arguments).read_problem(formula)
         result = fit_problem(problem, solver, bool(spatial), progress, runner)
     return replace(result, notices=tuple(notices))
 

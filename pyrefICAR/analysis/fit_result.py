@@ -27,7 +27,7 @@ from ..errors import (
     spelled,
 )
 from ..graph.graph import parts_of
-from ..problem.periods import texts
+from ..problem.periods import period_texts
 from ..problem.problem import Problem
 from ..responses.transformation import Transformation
 from .checks.table import check_records, run_checks
@@ -413,8 +413,8 @@ class Fit(Result):
         last = len(periods.labels) - 1 if end is None else periods.number(end)
         if first == last:
             raise InputError(
-                f"The change would start and end in {texts(periods.labels)[first]}. Give two "
-                "different periods as start= and end=."
+                f"The change would start and end in {period_texts(periods.labels)[first]}. Give "
+                "two different periods as start= and end=."
             )
         with numerical_failures():
             columns = self._panel.change(first, last, bool(relative), level, self._runner)

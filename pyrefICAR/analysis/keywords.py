@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..errors import InputError
-from ..problem.problem import Source
-from ..responses.options import KINDS, Options
+from ..problem.problem import Dataset
+from ..responses.options import KINDS, ResponseOptions
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -92,14 +92,16 @@ def with_shared_keywords(function: Function) -> Function:
     return function
 
 
-def response_options(arguments: Mapping[str, Any]) -> Options:
+def response_options(arguments: Mapping[str, Any]) -> ResponseOptions:
     """From a call's arguments by name. These can be checked before any file is read."""
-    return Options.of(arguments["family"], **{name: arguments.get(name) for name in _ON_RESPONSE})
+    return ResponseOptions.of(
+        arguments["family"], **{name: arguments.get(name) for name in _ON_RESPONSE}
+    )
 
 
-def read_source(arguments: Mapping[str, Any]) -> Source:
+def read_dataset(arguments: Mapping[str, Any]) -> Dataset:
     """The table joined to its graph, from a call's arguments by name."""
-    return Source.read(response_options(arguments), **{name: arguments[name] for name in _OF_JOIN})
+    return Dataset.read(response_options(arguments), **{name: arguments[name] for name in _OF_JOIN})
 
 
 def training_fraction(b: object, n: int, p: int) -> float:

@@ -224,12 +224,10 @@ def describe(result: Result) -> Description:
     return result._description
 
 
-def effect_curve(
-    result: Result, variable: str, level: float = 0.95, at: Floats | None = None
-) -> pd.DataFrame:
-    """The columns of `effects()` across a variable's range (the index), against its median."""
+def effect_curve(result: Result, variable: str, at: Floats, level: float = 0.95) -> pd.DataFrame:
+    """The columns of `effects()` at some values of a variable (the index), against its median."""
     design, layout = result._problem.design, result._problem.layout
-    values, weights = curve_rows(design, layout.observed_in_design, variable, at=at)
+    values, weights = curve_rows(design, layout.observed_in_design, variable, at)
     return result._of_slopes(weights, level).set_axis(pd.Index(values, name=variable))
 
 

@@ -14,7 +14,7 @@ from ..core.spectral.solvers import SOLVERS
 from ..errors import InputError, check_choice, collect_notices, notify, quoted
 from ..problem.problem import Problem
 from .engine import Engine, numerical_failures
-from .keywords import generator, read_source, training_fraction, with_shared_keywords
+from .keywords import generator, read_dataset, training_fraction, with_shared_keywords
 from .model_prior import ModelPrior
 from .progress import make_runner
 from .selection import Selection
@@ -98,7 +98,7 @@ def select(
     plan = Plan(b, prior, model_prior, solver, search, seed, progress)
     runner = make_runner(progress, executor)
     with collect_notices() as notices, numerical_failures():
-        problem = read_source(arguments).read_problem(formula, always)
+        problem = read_dataset(arguments).read_problem(formula, always)
         plan = plan.resolved(problem)
         engine = Engine.of(problem.layout, plan.solver)
         result = plan.run(problem, engine, runner)

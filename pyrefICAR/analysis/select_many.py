@@ -16,7 +16,7 @@ from ..errors import InputError, NumericalError, collect_notices, notify, quoted
 from ..problem.problem import Problem
 from ..responses.response import Response
 from .engine import Engine, numerical_failures
-from .keywords import read_source, with_shared_keywords
+from .keywords import read_dataset, with_shared_keywords
 from .progress import make_runner
 from .result import Printable
 from .select import Plan
@@ -165,21 +165,21 @@ def select_many(
     always = list(always) if is_list_like(always) else always  # an iterator serves only once
     failures: dict[str, str] = {}
     with collect_notices() as shared:
-        source = read_source(arguments)
+        dataset = read_dataset(arguments)
     by_layout: dict[bytes, list[tuple[Response, list[str]]]] = {}
     for name in names:
         with _failing_alone(name, failures), collect_notices(forward=False) as about_response:
-            response = source.response(name, terms)
+            response = dataset.response(name, terms)
             precision = response.relative_precision()
             key = response.observed.tobytes() + (b"" if precision is None else precision.tobytes())
             by_layout.setdefault(key, []).append((response, about_response))
 
     batches, readable = [], [name for name in names if name not in failures]
     for group in by_layout.values():
-        layout, jobs = source.layout(group[0][0], terms), []
+        layout, jobs = dataset.layout(group[0][0], terms), []
         try:
             with collect_notices() as about_design:
-                design = source.design(terms, readable, always, layout)
+                design = dataset.design(terms, readable, always, layout)
         except InputError as error:  # it may be a level that only these responses lack
             if len(by_layout) == 1:
                 raise
@@ -187,7 +187,7 @@ def select_many(
             continue
         for response, about_response in group:
             with _failing_alone(response.name, failures), collect_notices(forward=False) as own:
-                problem = source.problem(f"{response.name} ~ {terms}", response, design, layout)
+                problem = dataset.problem(f"{response.name} ~ {terms}", response, design, layout)
                 resolved = plan.resolved(problem)
                 jobs.append(
                     _Job(problem, resolved, (*shared, *about_design, *about_response, *own))

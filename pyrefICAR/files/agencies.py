@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import count, notify, quoted, some
-from .rows import DATE, YEAR, Rows
+from .rows import DATE, YEAR, Grid
 
 _TOTAL = re.compile(r"(?i)(?:grand )?totals?:?|total geral|totale|totaal|insgesamt|summe")
 _DIMENSIONS = re.compile(r"\w+(?:,\w+)*\\\w+")  # Eurostat's freq,unit,geo\TIME_PERIOD
@@ -20,7 +20,7 @@ SDMX_COLUMNS = (
 )
 
 
-def tidied(found: Rows) -> Rows:
+def tidied(found: Grid) -> Grid:
     """The table with a row for each record, and a value in each cell."""
     for step in (
         _eurostat_sheet,
@@ -34,7 +34,7 @@ def tidied(found: Rows) -> Rows:
     return found
 
 
-def census_labels(found: Rows) -> list[str]:
+def census_labels(found: Grid) -> list[str]:
     """By column, the Census Bureau's second header: 'Estimate!!Total:!!Male' and the like."""
     cells = [str(cell) for cell in found.second_header]
     if not any("!!" in cell for cell in cells):
@@ -43,11 +43,11 @@ def census_labels(found: Rows) -> list[str]:
     return [", ".join(x for x in part if x not in ("", "Estimate")) for part in parts]
 
 
-def _keeping(found: Rows, rows: np.ndarray) -> Rows:
+def _keeping(found: Grid, rows: np.ndarray) -> Grid:
     return replace(found, cells=found.cells[rows], lines=found.lines[rows])
 
 
-def _without_totals(found: Rows) -> Rows:
+def _without_totals(found: Grid) -> Grid:
     """A total among many, as in a column of sexes, is a level that the user may want."""
     cells, totals = found.cells, np.zeros(len(found.cells), bool)
     for j, name in enumerate(cells[0]):
@@ -63,7 +63,7 @@ def _without_totals(found: Rows) -> Rows:
     return _keeping(found, ~totals)
 
 
-def _eurostat_sheet(found: Rows) -> Rows:
+def _eurostat_sheet(found: Grid) -> Grid:
     """Its workbooks name the columns of regions on a line under the years."""
     if not re.fullmatch(r"GEO \((Codes|Labels)\)|GEO", str(found.cells[1, 0])):
         return found
@@ -72,7 +72,7 @@ def _eurostat_sheet(found: Rows) -> Rows:
     return _keeping(replace(found, cells=cells), np.arange(len(cells)) != 1)
 
 
-def _eurostat_text(found: Rows) -> Rows:
+def _eurostat_text(found: Grid) -> Grid:
     """Its TSV joins each row's codes in the first cell, and writes flags after the numbers."""
     heading = str(found.cells[0, 0])
     if not _DIMENSIONS.fullmatch(heading):
@@ -97,7 +97,7 @@ def _eurostat_text(found: Rows) -> Rows:
     return replace(found, cells=cells)
 
 
-def _sdmx(found: Rows) -> Rows:
+def _sdmx(found: Grid) -> Grid:
     """Eurostat's SDMX-CSV calls all values OBS_VALUE. They also get their data set's name."""
     names = found.cells[0].tolist()
     source = next((names.index(x) for x in ("DATAFLOW", "STRUCTURE_ID") if x in names), None)
@@ -110,7 +110,7 @@ def _sdmx(found: Rows) -> Rows:
     return replace(found, cells=np.column_stack([found.cells, values]))
 
 
-def _dated_rows(found: Rows) -> Rows:
+def _dated_rows(found: Grid) -> Grid:
     """Destatis may begin each row with its date, and names neither that nor the ids after it."""
     if found.cells.shape[1] < 3 or (found.cells[0, :2] != "").any():
         return found
@@ -126,7 +126,7 @@ def _dated_rows(found: Rows) -> Rows:
     )
 
 
-def _dated_blocks(found: Rows) -> Rows:
+def _dated_blocks(found: Grid) -> Grid:
     """Destatis may give each date a line of its own, above that date's rows."""
     cells, first = found.cells, str(found.cells[1, 0])
     if cells.shape[1] < 2 or not (DATE.fullmatch(first) or YEAR.fullmatch(first)):

@@ -34,7 +34,7 @@ DATE = re.compile(
 
 
 @dataclass(frozen=True)
-class Rows:
+class Grid:
     """A grid of cells, the header first if there is one."""
 
     name: str
@@ -92,7 +92,7 @@ class _Body:
         return len(row) >= self.width - 1 and not any(row[self.width :])
 
 
-def delimited_rows(text: str, name: str, header: int | None = None) -> Rows:
+def delimited_rows(text: str, name: str, header: int | None = None) -> Grid:
     declared = re.match(r'"?sep=(.)"?\n', text)  # as Excel allows
     if declared:
         text = text[declared.end() - 1 :]
@@ -102,7 +102,7 @@ def delimited_rows(text: str, name: str, header: int | None = None) -> Rows:
     return table_rows(split_cells(text, delimiter, name), name, delimiter, header)
 
 
-def table_rows(found: Ragged, name: str, delimiter: str | None, header: int | None = None) -> Rows:
+def table_rows(found: Ragged, name: str, delimiter: str | None, header: int | None = None) -> Grid:
     """The table among these rows. `header` is the line of its names, if the user gave it."""
     if header is not None and header not in found.lines:
         raise InputError(
@@ -150,7 +150,7 @@ def table_rows(found: Ragged, name: str, delimiter: str | None, header: int | No
     cells = np.vstack([np.fromiter(names, object), found.block(rows, width)])
     used = [j for j in range(width) if names[j] != "" or (cells[:, j] != "").any()]
     second = top[at + 1] if at + 1 < n_above else []
-    return Rows(
+    return Grid(
         name,
         cells[:, used] if len(used) < width else cells,
         found.lines[np.r_[start, rows]],

@@ -126,7 +126,7 @@ class _Found:
         return Cells.of(**vars(self))
 
 
-def xls_sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
+def xls_sheets(stream: IO[bytes]) -> list[Sheet]:
     xlrd = optional("xlrd", "tables", "Reading .xls files")
     remarks = io.StringIO()  # or they would go to standard output, among the results
     content = stream.read()

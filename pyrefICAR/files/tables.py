@@ -31,7 +31,7 @@ from .maps import MAP_SUFFIXES, is_geoparquet, read_map
 from .packed import check_arrow_size
 from .r_objects import R_SUFFIXES
 from .r_tables import read_r_table
-from .rows import Rows, delimited_rows
+from .rows import Grid, delimited_rows
 from .text import read_text
 from .workbooks import is_workbook, sheet_rows
 
@@ -39,14 +39,14 @@ _CODE = re.compile(r"\n(?:0[0-9]|[0-9]{16,}\n)")  # leading zeros, or more digit
 _CONVENTION = "pyrefICAR.convention"
 
 
-class Options(NamedTuple):
+class _ReadOptions(NamedTuple):
     encoding: str | None
     sheet: str | int | None
     layer: str | None
     text: Collection[str]
 
 
-def _read_arrow(file: Path, options: Options) -> pd.DataFrame:
+def _read_arrow(file: Path, options: _ReadOptions) -> pd.DataFrame:
     if is_geoparquet(file):
         return read_map(file)
     optional("pyarrow", "tables", "Reading Parquet or Feather")
@@ -56,7 +56,7 @@ def _read_arrow(file: Path, options: Options) -> pd.DataFrame:
 
 
 # The formats whose columns have names and types of their own. A new one needs only a line here.
-_READERS: dict[tuple[str, ...], Callable[[Path, Options], pd.DataFrame]] = {
+_READERS: dict[tuple[str, ...], Callable[[Path, _ReadOptions], pd.DataFrame]] = {
     MAP_SUFFIXES: lambda file, o: read_map(file, o.layer, o.encoding),
     (".parquet", ".pq", ".feather"): _read_arrow,
     LABELLED_SUFFIXES: lambda file, o: read_labelled(file, o.encoding, o.text),
@@ -140,7 +140,7 @@ def read_table(
     if header is not None:
         raise InputError(f"'{file.name}' names its own columns. Leave out header= (--header).")
     with collect_notices():  # each once, however many cells give it
-        table = reader(file, Options(encoding, sheet, layer, text))
+        table = reader(file, _ReadOptions(encoding, sheet, layer, text))
     if decimal:
         table.attrs[_CONVENTION] = [decimal, True, True]
     return table
@@ -148,7 +148,7 @@ def read_table(
 
 def read_rows(
     file: Path, encoding: str | None, sheet: str | int | None, header: int | None = None
-) -> Rows:
+) -> Grid:
     if is_workbook(file):
         return sheet_rows(file, sheet, header)
     return delimited_rows(read_text(file, encoding), file.name, header)
@@ -161,13 +161,13 @@ def convention_of(table: pd.DataFrame) -> Convention:
     return Convention(evident_decimal(texts.to_numpy(object).ravel()))
 
 
-def convention_of_rows(found: Rows, decimal: str | None) -> Convention:
+def convention_of_rows(found: Grid, decimal: str | None) -> Convention:
     evident = evident_decimal(found.cells[1:500].ravel())
     usual = "." if found.delimiter == "," else None
     return Convention(decimal or evident or usual, decimal is not None, found.delimiter != ";")
 
 
-def _convert(found: Rows, decimal: str | None, text: Collection[str]) -> pd.DataFrame:
+def _convert(found: Grid, decimal: str | None, text: Collection[str]) -> pd.DataFrame:
     header, body = found.cells[0], found.cells[1:]
     if not len(body):
         raise InputError(f"'{found.name}' has a header (line {found.lines[0]}) and no rows.")

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import InputError, notify, quoted, some
 from .access import reading
 from .foreign import check_is_text
-from .rows import Rows, table_rows
+from .rows import Grid, table_rows
 from .sheets import Area, Cells, Sheet, check_cells, column_letters, ods_sheets, xls_sheets
 from .splitting import Ragged
 from .xlsx import xlsx_sheets
@@ -31,7 +31,7 @@ def is_workbook(file: Path) -> bool:
     return file.suffix.lower() in _SUFFIXES
 
 
-def sheet_rows(file: Path, sheet: str | int | None, header: int | None) -> Rows:
+def sheet_rows(file: Path, sheet: str | int | None, header: int | None) -> Grid:
     with reading(file, "a workbook"), file.open("rb") as stream:
         sheets = _sheets(file, stream)
         cells = _first_table(file, sheets) if sheet is None else _named(file, sheets, sheet).read()
@@ -66,7 +66,7 @@ def _sheets(file: Path, stream: IO[bytes]) -> list[Sheet]:
     if head.startswith(b"\xd0\xcf"):
         if _ENCRYPTED in file.read_bytes():
             raise InputError(f"'{file.name}' is locked by a password. Save a copy without one.")
-        return xls_sheets(file, stream)
+        return xls_sheets(stream)
     if not head.startswith(b"PK"):
         check_is_text(file, head)
         raise InputError(
@@ -119,7 +119,7 @@ def _last_row(rows: np.ndarray) -> int:
     return int(lines[far[0] if len(far) else -1])
 
 
-def _gaps(found: Rows, places: np.ndarray, cells: Cells) -> dict[int, str]:
+def _gaps(found: Grid, places: np.ndarray, cells: Cells) -> dict[int, str]:
     """For each column with cells that only look filled in a spreadsheet, the cause and remedy."""
     gaps: dict[int, str] = {}
     lines, column_at = found.lines, {place: j for j, place in enumerate(places.tolist())}

@@ -6,7 +6,6 @@ that of the offset, whose coefficient is 1.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +29,9 @@ class EffectRow:
 
     variable: str
     comparison: str  # "slope", or "level - reference"
-    kind: Literal["slope", "level"]
     level: str | None
     reference: str | None
     weights: NDArray[np.float64]  # over the design's columns without the intercept, then the offset
-    # Constant: the same in every region, at every value. It may both depend and be curved.
-    shape: Literal["constant", "non-linear", "depends"]
     depends_on: tuple[str, ...]  # the other columns that the effect changes with
     curved: bool  # a column of numbers that does not act as a straight line: see `curve_rows`
 
@@ -65,20 +61,15 @@ def weights_among(design: Design, regions: NDArray[np.bool_], row: EffectRow) ->
 
 
 def curve_rows(
-    design: Design,
-    observed: NDArray[np.bool_],
-    variable: str,
-    points: int = 50,
-    at: Array | None = None,
+    design: Design, observed: NDArray[np.bool_], variable: str, at: Array
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Values across a column's observed range, or `at`, and their weights against the median.
-
-    Values at which the terms are undefined are left out.
+    """Those of a column's values `at` where the terms are defined, and their weights against its
+    median.
     """
     numeric = [name for name, value in recipe_of(design).columns.items() if value.kind == "number"]
     if variable not in numeric:
         raise InputError(f"A curve needs a column that enters as numbers: {quoted(numeric)}.")
-    return _Column(_Model.of(design), observed, variable).curve(points, at)
+    return _Column(_Model.of(design), observed, variable).curve(at)
 
 
 @dataclass(frozen=True)
@@ -152,19 +143,16 @@ class _Column:
         )
         return [row]
 
-    def curve(self, points: int, at: Array | None) -> tuple[Array, Array]:
+    def curve(self, at: Array) -> tuple[Array, Array]:
         """The values, and their (values, width) weights against the median: see `curve_rows`."""
-        if self._is_factor():
-            grid, middle = np.unique(self._seen), np.quantile(self._seen, 0.5, method="lower")
-        else:
-            grid = np.linspace(self._seen.min(), self._seen.max(), points)
-            middle = np.median(self._seen)
-        grid = grid if at is None else at
+        middle = np.median(self._seen)
+        if self._is_factor():  # then it must be one of the levels
+            middle = np.quantile(self._seen, 0.5, method="lower")
         if not np.isfinite(base := self._average_at(middle)).all():
             self._undefined()
-        weights = np.array([self._average_at(value) - base for value in grid])
+        weights = np.array([self._average_at(value) - base for value in at])
         defined = np.isfinite(weights).all(axis=1)
-        return grid[defined], weights[defined]
+        return at[defined], weights[defined]
 
     def _value_at(self, key: str, cells: Array | None) -> Value:
         """A variable that follows this column, with other cells in it, or with its own."""
@@ -371,11 +359,9 @@ class _Column:
         return EffectRow(
             self._name,
             "slope" if level is None else f"{level} - {reference}",
-            "slope" if level is None else "level",
             level,
             reference,
             self._averaged(change),
-            "depends" if others else "non-linear" if curved else "constant",
             others,
             curved,
         )

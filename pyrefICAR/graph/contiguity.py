@@ -16,7 +16,7 @@ _NEAR_MISS = 0.005  # of a region's width
 _WIDEST_SNAP = 0.05  # of a typical region's width, in case the map's units are mislabelled
 
 
-def default_snap(crs: Any) -> float:
+def _default_snap(crs: Any) -> float:
     """The gap that spdep closes since its version 1.3-6: about 10 mm, in the map's units."""
     if crs is not None and crs.is_geographic:
         return 9e-8
@@ -38,7 +38,7 @@ def contiguity_links(shapes: Any, contiguity: str = "queen", snap: float | None 
     typical = float(np.median(widths[widths > 0])) if (widths > 0).any() else 0.0
     if snap is None:
         last_digit = np.spacing(np.abs(np.nan_to_num(bounds)).max(initial=0))
-        snap = min(max(default_snap(shapes.crs), 16 * last_digit), _WIDEST_SNAP * typical)
+        snap = min(max(_default_snap(shapes.crs), 16 * last_digit), _WIDEST_SNAP * typical)
     reach = max(snap, _NEAR_MISS * typical)
 
     tree = shapely.STRtree(geometry)
@@ -142,7 +142,7 @@ def shared_vertices(shapes: Any) -> sparse.csr_array:
     from scipy.spatial import KDTree
 
     points, owner = shapely.get_coordinates(np.array(shapes.array, object), return_index=True)
-    snap = default_snap(shapes.crs)
+    snap = _default_snap(shapes.crs)
     first, second = owner[KDTree(points).query_pairs(snap, output_type="ndarray")].T
     pairs = sparse.csr_array((1.0 * (first != second), (first, second)), (len(shapes),) * 2)
     return (pairs + pairs.T > 0).astype(float)

@@ -26,11 +26,11 @@ def object_links(source: Any) -> Links | None:
     if "networkx" in families:
         return _networkx_links(source)
     if isinstance(source, Mapping):
-        return stan_links(source, "The dict") if is_stan(source) else neighbour_links(source)
+        return stan_links(source, "The dict") if is_stan(source) else _neighbour_links(source)
     return None
 
 
-def neighbour_links(neighbours: Mapping[Any, Any]) -> Links:
+def _neighbour_links(neighbours: Mapping[Any, Any]) -> Links:
     """From {id: [ids]} or {id: {id: weight}}."""
     for region, listed in neighbours.items():
         if isinstance(listed, str) or not isinstance(listed, Iterable):

@@ -47,7 +47,7 @@ def as_text(blocks: Sequence[Block]) -> str:
     return "\n\n".join(_wrapped(b) if isinstance(b, str) else _text_table(b) for b in blocks)
 
 
-def is_numeric(cells: Iterable[str]) -> bool:
+def _is_numeric(cells: Iterable[str]) -> bool:
     return all(re.fullmatch(r"[<>-]?(inf|[0-9][0-9,.e+-]*)|negligible|", cell) for cell in cells)
 
 
@@ -68,6 +68,6 @@ def _text_table(table: pd.DataFrame) -> str:
     for j, (name, cells) in enumerate(frame.items()):
         texts = [str(name), *cells]
         width = max(map(len, texts))
-        words = not j or not is_numeric(cells)
+        words = not j or not _is_numeric(cells)
         columns.append([text.ljust(width) if words else text.rjust(width) for text in texts])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

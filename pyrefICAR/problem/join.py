@@ -25,7 +25,7 @@ from .spelling import appended, unwrapped
 from .strata import Strata, pool_strata
 
 MATCHES = ("id", "position")
-ABSENT = ("missing",)
+_ABSENT = ("missing",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ def join(
     """Check and join what an analysis was given. The arguments are those of `select`."""
     check_choice("match", match, MATCHES)
     if absent is not None:
-        check_choice("absent", absent, ABSENT)
+        check_choice("absent", absent, _ABSENT)
     keys, keeps_absent = Keys.of(id, period, strata), absent is not None
     given = read_given(data, graph, keys, match)
     every, whole = given.rows, given.graph

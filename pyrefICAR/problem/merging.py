@@ -20,7 +20,7 @@ from ..files.tables import convention_of
 from ..graph.sources import is_path
 from .keys import Keys, codes_of, first_rows, has_column, telling_apart
 from .matching import KEEP_ABSENT, LEFT_OUT_OF_COUNTS
-from .periods import is_blank, period_column, read_periods, texts
+from .periods import is_blank, period_column, period_texts, read_periods
 from .rows import Rows, as_table
 from .spelling import appended, unwrapped
 
@@ -100,7 +100,7 @@ class Merged:
                 f"{count(len(ids), 'id')} ({some(ids)})."
             )
         if (other := alone & self.other_period).any():
-            periods = texts(self.labels[other].unique(1))
+            periods = period_texts(self.labels[other].unique(1))
             notify(
                 "Left out, as they are not in every table that has periods: "
                 f"{count(len(periods), 'period')} ({some(periods)})."
@@ -215,14 +215,16 @@ def _shared_levels(each: list[pd.Series], name: str, timed: bool) -> tuple[pd.Se
 def _as_years(each: list[pd.Series], name: str) -> list[pd.Series]:
     """Years for all, if one table has years and the others one date in each, as 31.12.2019."""
     labels = [pd.Index(cells.dropna().unique()) for cells in each]
-    years = [pd.Series(texts(own)).str.extract(_ONE_YEAR)[0] for own in labels]
-    plain = [own.tolist() == texts(theirs) for own, theirs in zip(years, labels, strict=True)]
+    years = [pd.Series(period_texts(own)).str.extract(_ONE_YEAR)[0] for own in labels]
+    plain = [
+        own.tolist() == period_texts(theirs) for own, theirs in zip(years, labels, strict=True)
+    ]
     if all(plain) or not any(plain) or not all(x.notna().all() and x.is_unique for x in years):
         return each
     other = plain.index(False)
     notify(
-        f"In '{name}', '{texts(labels[other])[0]}' was taken for the year {years[other][0]} of "
-        "another table, and so on."
+        f"In '{name}', '{period_texts(labels[other])[0]}' was taken for the year "
+        f"{years[other][0]} of another table, and so on."
     )
     return [
         cells.astype(object).map(dict(zip(own, map(int, year), strict=True)))

@@ -41,13 +41,12 @@ class Periods:
         """The position of one period, which must be among them."""
         found = int(self.find(pd.Index([label], dtype=object, tupleize_cols=False))[0])
         if found < 0:
-            raise InputError(
-                f"'{self.name}' has no period {label!r}. Use one of {some(texts(self.labels), 30)}."
-            )
+            known = some(period_texts(self.labels), 30)
+            raise InputError(f"'{self.name}' has no period {label!r}. Use one of {known}.")
         return found
 
 
-def texts(labels: pd.Index) -> list[str]:
+def period_texts(labels: pd.Index) -> list[str]:
     """Periods as they are written in a message or a formula: a date has no time of day."""
     return [re.sub(r" 00:00:00([+-].*)?$", "", id_text(label)) for label in labels]
 
@@ -99,20 +98,20 @@ def read_periods(cells: pd.Series, name: str, rows: Ints | None = None) -> Perio
     spans = np.zeros((1, 2)) if len(labels) == 1 else spans_of(labels.tolist(), ranks)
     if spans is None:
         raise InputError(
-            f"The order of the periods in '{name}' cannot be known: {quoted(texts(labels))}. Write "
-            "all in one form, with the year in full: numbers, dates such as 2020-03-01, or labels "
-            "such as 2015-2019, 2020Q1 and 2020-03. In Python, an ordered pandas.Categorical will "
-            f"do too. Leave out any rows of totals with {spelled('subset')}."
+            f"The order of the periods in '{name}' cannot be known: {quoted(period_texts(labels))}."
+            " Write all in one form, with the year in full: numbers, dates such as 2020-03-01, or "
+            "labels such as 2015-2019, 2020Q1 and 2020-03. In Python, an ordered pandas.Categorical"
+            f" will do too. Leave out any rows of totals with {spelled('subset')}."
         )
     # Two spellings of one time are one period.
     spans, place = np.unique(spans, axis=0, return_inverse=True)
     place = place.ravel()
     labels = labels[first_rows(place)].rename(name)
-    _check_overlaps(spans, texts(labels), name)
+    _check_overlaps(spans, period_texts(labels), name)
     if crosses_century(spans[:, 0]):
         notify(
-            f"The periods in '{name}' are taken in the order {some(texts(labels), 8)}. If they are "
-            "years, write them in full."
+            f"The periods in '{name}' are taken in the order {some(period_texts(labels), 8)}. If "
+            "they are years, write them in full."
         )
     return Periods(name, labels, spans.mean(axis=1), place[codes])
 

@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..files.maps import geometry_name, has_polygons
 from ..formulas.design import Design
 from ..formulas.formula import Formulas
-from ..responses.options import Options
+from ..responses.options import ResponseOptions
 from ..responses.response import Response
 from .groups import read_groups
 from .join import Joined, join
@@ -25,18 +25,18 @@ from .rows import ids_of
 
 
 @dataclass(frozen=True)
-class Source:
+class Dataset:
     """A table joined to its graph, ready for formulas."""
 
     joined: Joined
     formulas: Formulas
-    options: Options
+    options: ResponseOptions
     settings: dict[str, Any]  # the options on the rows that were given, as a result records them
 
     @classmethod
-    def read(cls, options: Options, data: Any, **keywords: Any) -> "Source":
-        """`keywords` are all the further arguments of `join`."""
-        if keywords["strata"] is not None:
+    def read(cls, options: ResponseOptions, data: Any, **keywords: Any) -> "Dataset":
+        """`keywords` are the further arguments of `join`."""
+        if keywords.get("strata") is not None:
             options.kind.check_strata()
         if isinstance(data, list | tuple) and len(data) > 1:
             options.require_columns("With several tables")
@@ -46,13 +46,13 @@ class Source:
             "period": joined.periods and joined.periods.name,
             "strata": joined.strata and tuple(joined.strata.names),
             "suppressed": options.suppressed,
-            "absent": keywords["absent"],
-            "subset": keywords["subset"] if isinstance(keywords["subset"], str) else None,
+            "absent": keywords.get("absent"),
+            "subset": subset if isinstance(subset := keywords.get("subset"), str) else None,
         }
         given = joined.given
         aligned = options.on_rows(given.index, joined.given_rows, table.index)
         on_rows = ("period", "strata", "subset", "absent")
-        if has_polygons(given) and all(keywords[name] is None for name in on_rows):
+        if has_polygons(given) and all(keywords.get(name) is None for name in on_rows):
             ids = ids_of(given, joined.id_columns, Keys(joined.id_columns), joined.graph.ids)
             options.check_polygons_agree(given.index, ids)
         return cls(

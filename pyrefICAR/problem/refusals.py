@@ -15,7 +15,7 @@ from ..errors import InputError, count, quoted, some, spelled
 from ..formulas.design import Design
 from ..responses.response import Response
 from .layout import Layout
-from .periods import texts
+from .periods import period_texts
 
 _CONSTANT = 1e-13  # sd over mean
 _COLLINEAR = 1e-11  # 1 - R^2
@@ -127,7 +127,7 @@ def _period_names(response: Response, period: Ints, layout: Layout) -> list[str]
     """Such as "year is 1990", once each period is known to have data that can set its level."""
     if layout.periods is None or not period.any():
         return [""]
-    name, labels = layout.periods.name, np.array(texts(layout.periods.labels))
+    name, labels = layout.periods.name, np.array(period_texts(layout.periods.labels))
     if (empty := np.bincount(period, response.observed, len(labels)) == 0).any():
         raise InputError(
             f"'{response.name}' is missing in every region where {name} is {some(labels[empty])}. "

@@ -33,7 +33,7 @@ from .keys import (
     has_column,
     source_of,
 )
-from .periods import Periods, is_blank, period_column, read_periods, texts
+from .periods import Periods, is_blank, period_column, period_texts, read_periods
 from .spelling import combined
 from .times import spans_of
 
@@ -198,7 +198,7 @@ def in_subset(rows: Rows, subset: Any, keys: Keys) -> Bools:
     if isinstance(subset, str):
         table = _with_ordered_periods(rows.table, keys.period, subset)
         table = table if table.index.nlevels > 1 else table.set_axis(rows.ids)
-        truth = Formulas(table, None).condition(subset, table)
+        truth = Formulas(table).condition(subset, table)
     else:
         truth = _mask(subset, rows)
     if (unknown := np.isnan(truth)).any():
@@ -226,7 +226,7 @@ def _with_ordered_periods(table: pd.DataFrame, name: str | None, subset: str) ->
     with suppress(InputError), collect_notices(forward=False):
         periods = read_periods(cells, name)
         codes = periods.of_row[: len(table)]
-        levels = pd.Categorical.from_codes(codes, texts(periods.labels), ordered=True)
+        levels = pd.Categorical.from_codes(codes, period_texts(periods.labels), ordered=True)
         return table.set_axis(column_names(table), axis=1).assign(**{name: levels})
     return table
 

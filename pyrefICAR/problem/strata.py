@@ -231,7 +231,7 @@ def expected_counts(
     pooled, result, _ = pool_strata(rows, rows.index(rows.checked_periods(keys)), keys.strata)
 
     table = pooled.table
-    formulas = Formulas(table, None)
+    formulas = Formulas(table)
     people = formulas.numbers(population, table, "population")
     counts = np.zeros(len(table))
     if cases is not None:
@@ -271,7 +271,7 @@ def _given_rates(standard: Any, strata: Strata, cases: str | None, population: s
         named = set(standard.index.names) == set(names)
         standard = (standard if named else standard.rename_axis(names)).to_frame("rate")
     table = as_table(standard, None)
-    formulas = Formulas(table, None)
+    formulas = Formulas(table)
     if has_column(table, "rate"):
         rates = formulas.numbers("rate", table, "standard's rate")
     elif cases is not None and has_column(table, cases) and has_column(table, population):

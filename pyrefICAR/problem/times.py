@@ -1,6 +1,6 @@
 """Numbers, dates and labels such as 2015-2019, 2020Q1 and Jan 2020, as places in time.
 
-All the labels of a column are read in one way, so the others settle what 2011-12 means.
+All the labels of a column are read in one way, so the others tell what 2011-12 means.
 """
 
 import datetime

@@ -439,7 +439,7 @@ class Binomial(Counts):
 
     def names_in_words(self, table: pd.DataFrame) -> tuple[str, str | None]:
         """cbind(sold, homes - sold) reads as sold out of homes."""
-        if not (pair := Formulas(table, None).pair(self.name)):
+        if not (pair := Formulas(table).pair(self.name)):
             return self.name, self.size_name
         total = re.fullmatch(rf"([^<>=&|]+?) *- *{re.escape(pair[0])}", pair[1])
         return pair[0], total[1] if total else self.size_name

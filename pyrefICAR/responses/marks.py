@@ -139,9 +139,9 @@ def refuse_marked_measurements(marks: Marks) -> None:
     """Outside a count, a dash is a missing value."""
     if marks.worded.any():
         raise InputError(
-            f"{marks.found(marks.worded)}, in place of numbers. Agencies hide small counts and the rates "
-            "that rest on them, so leaving those out would keep only the high ones. Model the "
-            'counts themselves, with family="poisson", exposure= and, if some are hidden, '
+            f"{marks.found(marks.worded)}, in place of numbers. Agencies hide small counts and "
+            "the rates that rest on them, so leaving those out would keep only the high ones. Model"
+            ' the counts themselves, with family="poisson", exposure= and, if some are hidden, '
             "suppressed=(low, high) (--family poisson --exposure --suppressed). Only if the marks "
             "have nothing to do with the values' size, empty those cells."
         )
@@ -155,14 +155,14 @@ def refuse_marked_counts(marks: Marks, table: pd.DataFrame) -> None:
         raise InputError(
             f"{marks.found(marks.secret)}, beside dashes. In Destatis's tables a point is a secret "
             "count, and a dash is a zero. To read them so, give the range of the secret counts, "
-            f"as in {suppressed_option(1, 2)}. If the points are simply missing, give "
+            f"as in {_suppressed_option(1, 2)}. If the points are simply missing, give "
             "suppressed=(0, 0)."
         )
     if not marks.worded.any():
         raise InputError(
             f"{marks.found(marks.marked)}. A dash is a zero in some tables, such as TabNet's and "
             "Destatis's, and a hidden or missing count in others. If these are zeros, give "
-            f"{suppressed_option(0, 0)}. If they hide small counts, give their range, as in "
+            f"{_suppressed_option(0, 0)}. If they hide small counts, give their range, as in "
             "suppressed=(1, 9). If they are simply missing, write NA in their place."
         )
     raise InputError(
@@ -181,9 +181,9 @@ def advice_on_range(shown: Floats) -> str:
     but = ", but for zeros," if low else ""
     return (
         f"{advice}. The least count that is shown{but} is {least:,.0f}, which "
-        f"would fit {suppressed_option(low, high)}; the table's notes give the true range."
+        f"would fit {_suppressed_option(low, high)}; the table's notes give the true range."
     )
 
 
-def suppressed_option(low: int, high: int) -> str:
+def _suppressed_option(low: int, high: int) -> str:
     return f"suppressed=({low}, {high}) (--suppressed {low},{high})"

@@ -20,7 +20,7 @@ from .suppressed import WITH_HIDDEN_COUNTS, checked_bounds, hidden_within_strata
 
 # A family's first class serves when none of the options on the response is given.
 KINDS: tuple[type[Response], ...] = (Response, Precision, KnownErrors, Poisson, Binomial)
-FAMILIES = tuple(dict.fromkeys(kind.family for kind in KINDS))
+_FAMILIES = tuple(dict.fromkeys(kind.family for kind in KINDS))
 _OVERDISPERSED = {
     "poisson": ("quasipoisson", "negbin", "negativebinomial", "nbinomial", "nb", "nbinom2"),
     "binomial": ("quasibinomial", "betabinomial"),
@@ -28,7 +28,7 @@ _OVERDISPERSED = {
 
 
 @dataclass(frozen=True)
-class Options:
+class ResponseOptions:
     """A kind of response, and the one option that may go with it."""
 
     kind: type[Response] = Response
@@ -36,7 +36,7 @@ class Options:
     suppressed: tuple[int, int] | None = None
 
     @classmethod
-    def of(cls, family: object, suppressed: Any = None, **options: Any) -> "Options":
+    def of(cls, family: object, suppressed: Any = None, **options: Any) -> "ResponseOptions":
         """Check the keywords. `options` are those that give a size, such as exposure."""
         family = _family(family)
         if suppressed is not None:
@@ -109,7 +109,7 @@ class Options:
         name = getattr(self.given, "name", None)
         return self.name if name is None else str(name)
 
-    def for_response(self, response: str) -> "Options":
+    def for_response(self, response: str) -> "ResponseOptions":
         """Among many responses, a mapping gives each its own."""
         if not isinstance(self.given, Mapping):
             return self
@@ -137,7 +137,7 @@ class Options:
         each = self.given.values() if isinstance(self.given, Mapping) else [self.given]
         return [given for given in each if not isinstance(given, str | Real | None)]
 
-    def on_rows(self, index: pd.Index, kept: Ints, rows: pd.Index) -> "Options":
+    def on_rows(self, index: pd.Index, kept: Ints, rows: pd.Index) -> "ResponseOptions":
         """With an array or a Series put in the order of `rows`, the ids or (id, period).
 
         `index` is that of the user's table, and `kept` says where each of the `rows` stands in it.
@@ -165,14 +165,14 @@ class Options:
         """On the table's rows, which an array or a Series must have been put on. NaN if missing."""
         role = str(self.name)
         if isinstance(self.given, str):
-            formulas = Formulas(table, None)
+            formulas = Formulas(table)
             table = self.kind.readable_sizes(table, formulas.columns_of(self.given))
             return formulas.numbers(self.given, table, role)
         if isinstance(self.given, Real):
             return np.full(len(table), float(self.given))
         frame = self.given.to_frame(role)
         frame = self.kind.readable_sizes(frame, [role])
-        return Formulas(frame, None).numbers(role, frame, "option")
+        return Formulas(frame).numbers(role, frame, "option")
 
     def _by_id(self, given: pd.Series, rows: pd.Index) -> Ints:
         """Where each row stands in a Series by id, or by id and period."""
@@ -231,6 +231,6 @@ def _family(family: object) -> str:
                 "has an independent effect in each region, epsilon, which already models "
                 "overdispersion."
             )
-    if name not in FAMILIES:
-        raise InputError(f"family must be one of {quoted(FAMILIES)}, not {family!r}.")
+    if name not in _FAMILIES:
+        raise InputError(f"family must be one of {quoted(_FAMILIES)}, not {family!r}.")
     return name

@@ -172,8 +172,9 @@ def _hidden_cells(marks: Marks, bounds: tuple[int, int]) -> Bools:
         notice += f" It is empty in {count_rows(empty)} ({some(empty)}), and those stay missing."
     if marks.dashes.any() and not high and marks.worded.any():
         raise InputError(
-            f"{marks.found(marks.worded)}, beside dashes. The two cannot both stand for zeros: write 0 "
-            "in place of the dashes, and give the range of the others as suppressed=(low, high)."
+            f"{marks.found(marks.worded)}, beside dashes. The two cannot both stand for zeros: "
+            "write 0 in place of the dashes, and give the range of the others as "
+            "suppressed=(low, high)."
         )
     if marks.dashes.any() and high:
         notice += " If its dashes are zeros, as in TabNet and Destatis, write 0 in their place."
@@ -196,8 +197,8 @@ def _notice_doubtful_bounds(
         )
     elif not high and marks.worded.any():
         notify(
-            f"Marks such as {quoted(marks.spellings(marks.worded), 3)} seldom stand for zeros. If they "
-            "hide small counts, give their range, as in suppressed=(1, 9)."
+            f"Marks such as {quoted(marks.spellings(marks.worded), 3)} seldom stand for zeros. If "
+            "they hide small counts, give their range, as in suppressed=(1, 9)."
         )
     if high and (inside := shown[(low <= shown) & (shown <= high)]).size:
         notify(

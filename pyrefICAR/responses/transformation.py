@@ -16,7 +16,7 @@ from ..formulas.formula import Formulas
 from ..formulas.language.syntax import Node
 
 
-class Step(NamedTuple):
+class _Step(NamedTuple):
     """One monotone function f of an expression x."""
 
     undo: Callable[[Floats], Floats]  # a value outside f's range goes to the nearest end of x's
@@ -51,32 +51,32 @@ def _from_odds(values: Floats) -> Floats:
     return 1 - 1 / (1 + np.maximum(values, 0))
 
 
-_LOGIT = Step(special.expit, " / ({x} * (1 - {x}))")
-_ODDS = Step(_from_odds, " / (1 - {x})^2")
+_LOGIT = _Step(special.expit, " / ({x} * (1 - {x}))")
+_ODDS = _Step(_from_odds, " / (1 - {x})^2")
 _FUNCTIONS = {
-    "log": Step(np.exp, " / {x}"),
-    "log1p": Step(np.expm1, " / (1 + {x})"),
-    "log2": Step(np.exp2, " / ({x} * log(2))"),
-    "log10": Step(special.exp10, " / ({x} * log(10))"),
-    "exp": Step(partial(_logarithm, np.e), " * exp({x})"),
-    "exp2": Step(partial(_logarithm, 2), " * exp2({x}) * log(2)"),
-    "exp10": Step(partial(_logarithm, 10), " * exp10({x}) * log(10)"),
-    "expm1": Step(partial(_within, -1, np.inf, np.log1p), " * exp({x})"),
-    "sqrt": Step(partial(_power, 0.5), " / (2 * sqrt({x}))"),
-    "cbrt": Step(partial(_power, 1 / 3), " / (3 * {x}^(2/3))"),
-    "square": Step(partial(_power, 2), " * 2 * {x}"),
+    "log": _Step(np.exp, " / {x}"),
+    "log1p": _Step(np.expm1, " / (1 + {x})"),
+    "log2": _Step(np.exp2, " / ({x} * log(2))"),
+    "log10": _Step(special.exp10, " / ({x} * log(10))"),
+    "exp": _Step(partial(_logarithm, np.e), " * exp({x})"),
+    "exp2": _Step(partial(_logarithm, 2), " * exp2({x}) * log(2)"),
+    "exp10": _Step(partial(_logarithm, 10), " * exp10({x}) * log(10)"),
+    "expm1": _Step(partial(_within, -1, np.inf, np.log1p), " * exp({x})"),
+    "sqrt": _Step(partial(_power, 0.5), " / (2 * sqrt({x}))"),
+    "cbrt": _Step(partial(_power, 1 / 3), " / (3 * {x}^(2/3))"),
+    "square": _Step(partial(_power, 2), " * 2 * {x}"),
     "qlogis": _LOGIT,
-    "plogis": Step(partial(_within, 0, 1, special.logit), " * plogis({x}) * plogis(-{x})"),
-    "qnorm": Step(special.ndtr, " * 2.50663 * exp(qnorm({x})^2 / 2)"),
-    "pnorm": Step(partial(_within, 0, 1, special.ndtri), " * 0.398942 * exp(-{x}^2 / 2)"),
-    "asin": Step(partial(_within, -np.pi / 2, np.pi / 2, np.sin), " / sqrt(1 - {x}^2)"),
-    "acos": Step(partial(_within, 0, np.pi, np.cos), " / sqrt(1 - {x}^2)"),
-    "atan": Step(partial(_within, -np.pi / 2, np.pi / 2, np.tan), " / (1 + {x}^2)"),
-    "asinh": Step(np.sinh, " / sqrt(1 + {x}^2)"),
-    "acosh": Step(partial(_within, 0, np.inf, np.cosh), " / sqrt({x}^2 - 1)"),
-    "atanh": Step(np.tanh, " / (1 - {x}^2)"),
-    "sinh": Step(np.arcsinh, " * cosh({x})"),
-    "tanh": Step(partial(_within, -1, 1, np.arctanh), " / cosh({x})^2"),
+    "plogis": _Step(partial(_within, 0, 1, special.logit), " * plogis({x}) * plogis(-{x})"),
+    "qnorm": _Step(special.ndtr, " * 2.50663 * exp(qnorm({x})^2 / 2)"),
+    "pnorm": _Step(partial(_within, 0, 1, special.ndtri), " * 0.398942 * exp(-{x}^2 / 2)"),
+    "asin": _Step(partial(_within, -np.pi / 2, np.pi / 2, np.sin), " / sqrt(1 - {x}^2)"),
+    "acos": _Step(partial(_within, 0, np.pi, np.cos), " / sqrt(1 - {x}^2)"),
+    "atan": _Step(partial(_within, -np.pi / 2, np.pi / 2, np.tan), " / (1 + {x}^2)"),
+    "asinh": _Step(np.sinh, " / sqrt(1 + {x}^2)"),
+    "acosh": _Step(partial(_within, 0, np.inf, np.cosh), " / sqrt({x}^2 - 1)"),
+    "atanh": _Step(np.tanh, " / (1 - {x}^2)"),
+    "sinh": _Step(np.arcsinh, " * cosh({x})"),
+    "tanh": _Step(partial(_within, -1, 1, np.arctanh), " / cosh({x})^2"),
 }
 _LINEAR = ("scale", "center", "standardize")
 _UNCHANGED = ("as.numeric", "as.vector", "drop")
@@ -87,7 +87,7 @@ class Transformation:
     """The response is a chain of monotone functions of `of`."""
 
     of: str  # a column's name, or an expression as typed
-    steps: tuple[tuple[Step, str], ...]  # the outermost first, each with its argument's text
+    steps: tuple[tuple[_Step, str], ...]  # the outermost first, each with its argument's text
     is_whole: bool  # `of` is a column, or arithmetic on several such as deaths / population
 
     @classmethod
@@ -121,7 +121,7 @@ class Transformation:
         return error + "".join(step.error.format(x=x) for step, x in reversed(self.steps))
 
 
-def _outer_step(node: Node, values: Callable[[Node], Floats]) -> tuple[Step, Node] | None:
+def _outer_step(node: Node, values: Callable[[Node], Floats]) -> tuple[_Step, Node] | None:
     """The outermost function and its argument, if undoing it gives that argument back."""
     if node.kind not in ("call", "operators", "unary"):
         return None
@@ -139,7 +139,7 @@ def _outer_step(node: Node, values: Callable[[Node], Floats]) -> tuple[Step, Nod
 
 def _candidates(
     node: Node, result: Floats, values: Callable[[Node], Floats]
-) -> list[tuple[Step, Node]]:
+) -> list[tuple[_Step, Node]]:
     """What the node's form suggests. `values` gives a part of it on the rows of `result`."""
     if node.kind == "call":
         name = str(node.head).removeprefix("np.").replace("arc", "a")
@@ -160,29 +160,29 @@ def _candidates(
     others = [float(values(part)[0]) for part in parts if part is not argument]
     if name == "log" and others:
         error = f" / ({{x}} * {abs(np.log(others[0])):.6g})"
-        return [(Step(partial(_exponential, others[0]), error), argument)]
+        return [(_Step(partial(_exponential, others[0]), error), argument)]
     if name in _FUNCTIONS:
         return [(_FUNCTIONS[name], argument)]
     if node.head == ("^",) and argument is parts[0]:
         error = f" * {abs(others[0]):.6g} * {{x}}^({others[0] - 1:.6g})"
-        return [(Step(partial(_power, others[0]), error), argument)] if others[0] else []
+        return [(_Step(partial(_power, others[0]), error), argument)] if others[0] else []
     if node.head == ("^",):
         error = f" * {others[0]:.6g}^{{x}} * abs(log({others[0]:.6g}))"
-        return [(Step(partial(_logarithm, others[0]), error), argument)]
+        return [(_Step(partial(_logarithm, others[0]), error), argument)]
     if node.kind == "operators" and ("*", *node.head)[parts.index(argument)] == "/":
         numerator = float(result[0] * x[0])
         return [
-            (Step(partial(_reciprocal, numerator), f" * {abs(numerator):.6g} / {{x}}^2"), argument)
+            (_Step(partial(_reciprocal, numerator), f" * {abs(numerator):.6g} / {{x}}^2"), argument)
         ]
     return _linear(argument, x, result)
 
 
-def _linear(argument: Node, x: Floats, result: Floats) -> list[tuple[Step, Node]]:
+def _linear(argument: Node, x: Floats, result: Floats) -> list[tuple[_Step, Node]]:
     """The line through the least and the greatest x."""
     first, last = np.argmin(x), np.argmax(x)
     if not np.ptp(x) or not (slope := float((result[last] - result[first]) / np.ptp(x))):
         return []
     error = "" if np.isclose(abs(slope), 1) else f" * {abs(slope):.6g}"
     return [
-        (Step(partial(_affine, slope, float(result[first] - slope * x[first])), error), argument)
+        (_Step(partial(_affine, slope, float(result[first] - slope * x[first])), error), argument)
     ]

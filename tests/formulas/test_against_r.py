@@ -17,7 +17,7 @@ Y = TABLE["y"].to_numpy()
 
 
 def matrix_of(formula):
-    formulas = Formulas(TABLE, None)
+    formulas = Formulas(TABLE)
     response, terms = formulas.sides(formula)
     with collect_notices(forward=False):
         return np.column_stack(

@@ -26,7 +26,7 @@ def fitted(formula, table=TABLE, **options):
 
 
 def design_of(terms, table=TABLE):
-    return Formulas(table, None).design(terms, [], [], table, offsets_on=table)
+    return Formulas(table).design(terms, [], [], table, offsets_on=table)
 
 
 def rows_of(terms, table=TABLE):
@@ -59,7 +59,7 @@ def test_slopes_are_exact_in_any_unit(unit):
     (row,), notices = rows_of("log(x) + sqrt(x) + I(1 / x) + I(x^3)", pd.DataFrame({"x": x}))
     expected = np.mean([1 / x, 0.5 / x**0.5, -1 / x**2, 3 * x**2, 0 * x], axis=1)
     assert_allclose(row.weights, expected, rtol=1e-8)
-    assert (row.comparison, row.shape, notices) == ("slope", "non-linear", "")
+    assert (row.comparison, row.curved, row.depends_on, notices) == ("slope", True, (), "")
 
 
 def test_narrow_pieces_of_a_spline_are_not_skipped():
@@ -152,7 +152,9 @@ def test_an_offset_shifts_an_effect_but_an_exposure_does_not():
 
 
 def test_a_curve_is_the_change_from_the_median():
-    values, weights = curve_rows(design_of("a:b + I(a^2) + offset(a)"), np.ones(36, bool), "a")
+    design, at = design_of("a:b + I(a^2) + offset(a)"), np.linspace(A.min(), A.max(), 50)
+    values, weights = curve_rows(design, np.ones(36, bool), "a", at)
+    assert_allclose(values, at)
     change = values - np.median(A)
     expected = [values**2 - np.median(A) ** 2, change * B.mean(), change]
     assert_allclose(weights, np.column_stack(expected), atol=1e-12)

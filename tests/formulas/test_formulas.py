@@ -114,7 +114,7 @@ def test_other_habits_get_our_spelling(terms, spelling):
 
 def test_offsets_pairs_and_expressions_are_read_apart_from_the_design():
     table = TABLE[["y", "x1", "x2", "n", "g"]].assign(word="a")
-    formulas, terms = Formulas(table, None), "offset(log(n)) + . - word"
+    formulas, terms = Formulas(table), "offset(log(n)) + . - word"
     assert formulas.offsets(terms) == ["log(n)"]
     assert formulas.pair("cbind(y, pmax(g, 2) - y)") == ("y", "pmax(g, 2) - y")
     assert formulas.pair("y") is None

@@ -33,7 +33,7 @@ def test_logicals_and_codes_survive_a_file(ending, tmp_path):
 @pytest.mark.parametrize("words", [("FALSE", "TRUE"), ("false", "true"), ("F", "T")])
 def test_truth_in_words_is_logical(words):
     table = TABLE.assign(urban=np.take(words, URBAN.astype(int)))
-    found = Formulas(table, None).numbers("ifelse(urban, a, 2) + !urban", table, "offset")
+    found = Formulas(table).numbers("ifelse(urban, a, 2) + !urban", table, "offset")
     assert_allclose(found, np.where(URBAN, A, 3))
 
 
@@ -56,12 +56,12 @@ def test_truth_in_words_is_logical(words):
 )
 def test_a_response_with_empty_cells_is_computed_on_every_row(response, expected):
     table = TABLE.assign(y=Y)
-    assert_allclose(Formulas(table, None).response(response, table), expected)
+    assert_allclose(Formulas(table).response(response, table), expected)
 
 
 def test_an_undefined_response_is_not_taken_for_a_missing_one():
     with refused("undefined"):
-        Formulas(TABLE, None).response("log(y - 13)", TABLE.assign(y=Y))
+        Formulas(TABLE).response("log(y - 13)", TABLE.assign(y=Y))
 
 
 @pytest.mark.parametrize("spelling", ["-6.666667e+08", "-6.66667e+08", "-666666688"])

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import pyrefICAR as icar
-from pyrefICAR.problem.problem import Source
-from pyrefICAR.responses.options import Options
+from pyrefICAR.problem.problem import Dataset
+from pyrefICAR.responses.options import ResponseOptions
 
 from ..helpers import refused
 
@@ -23,9 +23,9 @@ def marked(mark="Suppressed", where=SMALL, data=DATA):
 
 def read(data, formula="y ~ x1", **options):
     """The response and the notices, without the cost of a fit."""
-    options = Options.of(**options or POISSON)
+    options = ResponseOptions.of(**options or POISSON)
     with icar.errors.collect_notices(forward=False) as notices:
-        problem = Source.read(data, GRAPH, None, False, "id", options).read_problem(formula)
+        problem = Dataset.read(options, data, graph=GRAPH, id=None).read_problem(formula)
     return problem.response, " ".join(notices)
 
 

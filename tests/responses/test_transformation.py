@@ -27,7 +27,7 @@ UNDONE = [
 
 @pytest.mark.parametrize("text", UNDONE)
 def test_a_transformation_is_undone_and_its_errors_follow_its_slope(text):
-    formulas = Formulas(DATA, None)
+    formulas = Formulas(DATA)
     back, values = Transformation.read(formulas, text, DATA), formulas.response(text, DATA)
     assert (back.of, back.is_whole) == ("p", True)
     np.testing.assert_allclose(back.undo(values), DATA["p"], rtol=1e-9)

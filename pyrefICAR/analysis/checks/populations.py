@@ -42,7 +42,7 @@ def populations(problem: Problem) -> list[Population]:
     table, observed = problem.table, problem.layout.observed
     if table is None:
         return []
-    formulas, found = Formulas(table, None), []
+    formulas, found = Formulas(table), []
     for name in sorted(set(column_names(table)) - {*problem.keys, problem.response.name}):
         folded = name.casefold()
         named = bool(_NAMED.search(folded)) and not _NOT_A_COUNT.search(folded)

@@ -55,7 +55,7 @@ def dictionary(values: list[Value]) -> Value:
 def subscript(target: Value, index: Value, style: str, first: int | None) -> Value:
     """R counts from 1 and Python from 0, so a position is taken only where the spelling tells."""
     if target.kind == "object":
-        return from_result(_guarded(lambda: target.data[_to_python(index)]), -1)
+        return _from_result(_guarded(lambda: target.data[_to_python(index)]), -1)
     if style and target.kind == "number" and target.per_row:
         matrix = target.data.reshape(len(target.data), -1)  # in R, scale(x) is a matrix
         start = 1 if style == "[," else 0
@@ -118,7 +118,7 @@ def call_python(
             result = _guarded(lambda: getattr(arguments[0], name)(*arguments[1:], **keywords))
         else:
             result = _guarded(lambda: function(*arguments, **keywords))
-        return from_result(result, length)
+        return _from_result(result, length)
 
     inputs = [value for value in (*values, *named.values()) if value.per_row]
     size, hidden = len(missing), missing & _undefined_rows(inputs, len(missing))
@@ -137,12 +137,12 @@ def call_python(
     return result
 
 
-def from_result(result: Any, size: int) -> Value:
+def _from_result(result: Any, size: int) -> Value:
     """What Python returned, which is a column if it has `size` rows."""
     if hasattr(result, "__formulaic_metadata__"):
         about, inner = result.__formulaic_metadata__, result.__wrapped__
         if not isinstance(inner, dict):
-            return from_result(pd.Categorical(inner), size)
+            return _from_result(pd.Categorical(inner), size)
         matrix = np.column_stack(list(inner.values()))
         return Value(
             "number", matrix, True, labels=tuple(inner), holds_intercept=about.spans_intercept

@@ -12,7 +12,7 @@ from ...files.columns import no_such_column
 from .functions import FUNCTIONS, SYNONYMS
 from .python import FROM_FORMULAIC
 
-DEEPEST = 100
+_DEEPEST = 100
 _MOST_TOKENS = 20_000
 # From the loosest to the tightest. Python's % and // keep their place beside * and /.
 _LEVELS = ("|", "&", "!", "== != < <= > >=", "+ -", "* / % //", "%% %/% %in%", ":", "sign", "^")
@@ -98,7 +98,7 @@ def make_node(
 ) -> Node:
     """A node, with the key, columns and depth that follow from its children."""
     depth = 1 + max((child.depth for child in children), default=0)
-    if depth > DEEPEST:
+    if depth > _DEEPEST:
         _too_deep()
     inner = ",".join(child.key for child in children)
     key = inner if kind == "bracket" else f"{kind}{head!r}{keywords}({inner})"
@@ -108,7 +108,7 @@ def make_node(
 
 def _too_deep() -> NoReturn:
     raise InputError(
-        f"The formula nests brackets, calls or signs more than {DEEPEST} deep. Compute its inner "
+        f"The formula nests brackets, calls or signs more than {_DEEPEST} deep. Compute its inner "
         "part as a column."
     )
 
@@ -164,7 +164,7 @@ class _Parser:
     def _expression(self, loosest: int = 0) -> Node:
         """Operators of one level make one flat node, so that a long sum is not a deep tree."""
         self._depth += 1
-        if self._depth > DEEPEST:
+        if self._depth > _DEEPEST:
             _too_deep()
         start = self._at
         node = self._operand()

@@ -10,7 +10,7 @@ from ...errors import notify
 from ...files.cells import Convention, is_number, read_numbers
 from ...files.columns import column_names
 from ...files.ids import ROW_NAMES, could_number_rows, id_index, id_text, id_texts, is_default
-from ...files.rows import Rows
+from ...files.rows import Grid
 from ...files.splitting import Row
 from ...files.tables import convention_of_rows
 from ...files.text import line_error
@@ -24,7 +24,7 @@ _AS_NUMBERS = {"": "0", "FALSE": "0", "TRUE": "1", "False": "0", "True": "1"}
 
 
 def read_tabular(
-    found: Rows, format: str | None, columns: Sequence[str] | None, decimal: str | None
+    found: Grid, format: str | None, columns: Sequence[str] | None, decimal: str | None
 ) -> Links:
     """From the cells of delimited text or of a sheet, which may have no header."""
     width = found.cells.shape[1]
@@ -47,7 +47,7 @@ def _is_matrix(rows: np.ndarray) -> bool:
     return sorted(above) == sorted(beside)
 
 
-def _matrix(found: Rows, convention: Convention) -> Links:
+def _matrix(found: Grid, convention: Convention) -> Links:
     rows, lines, source = found.cells, found.lines, f"'{found.name}'"
     width = len(rows[0])
     # Labels may stand above and beside the matrix, above it alone, or nowhere.
@@ -90,7 +90,7 @@ def _matrix(found: Rows, convention: Convention) -> Links:
     return replace(links, lines=[lines[above + row] for row in links.start])
 
 
-def _edges(found: Rows, columns: Sequence[str] | None, decimal: str | None) -> Links:
+def _edges(found: Grid, columns: Sequence[str] | None, decimal: str | None) -> Links:
     rows, lines = found.cells, found.lines
     usual = (
         i for i, row in enumerate(rows[:5]) if named_ends(row) and not any(map(is_number, row))

@@ -132,12 +132,11 @@ class RegionSections:
         text += ". The band is its 95% interval."
         text += " Beside it is what was observed in all the regions together"
         if not estimates.scale.events:
-            text += f": their mean{f' on the scale of {estimates.scale.link}' * bool(estimates.to_undo)}"
-        text += (
-            ", with each hidden count at the middle of its range."
-            if estimates.about.hidden.any()
-            else "."
-        )
+            text += ": their mean"
+            text += f" on the scale of {estimates.scale.link}" if estimates.to_undo else ""
+        if estimates.about.hidden.any():
+            text += ", with each hidden count at the middle of its range"
+        text += "."
         picture = Picture.of("The trend", partial(draw_trend, estimates), 3.4)
         title = f"How {'the ' if estimates.scale.events else ''}{estimates.scale.noun} moved"
         table = Table.of(texts, estimates.period_name)

@@ -43,7 +43,7 @@ class Estimate(NamedTuple):
         return self.lower == self.upper == 0
 
 
-def estimates_in(table: pd.DataFrame) -> list[Estimate]:
+def _estimates_in(table: pd.DataFrame) -> list[Estimate]:
     return [Estimate(*row) for row in table[["mean", "lower", "upper"]].to_numpy().tolist()]
 
 
@@ -119,7 +119,7 @@ class Effects:
         self._inclusion = result.inclusion if isinstance(result, Selection) else None
         self.by_variable: dict[str, list[Effect]] = {}
         self._table = result.effects(level)
-        estimates = estimates_in(self._table)
+        estimates = _estimates_in(self._table)
         for row, estimate in zip(effect_rows_of(result), estimates, strict=True):
             terms = [term for term in self.about.terms if row.variable in term.variables]
             if row.weights[-1] or not self._is_a_variable(terms[0]):  # the offset's weight
@@ -244,7 +244,7 @@ class Effects:
         """Of the design's columns, without the intercept."""
         result, width = self.result, self.about.design.shape[1]
         at = result.coefficients_at if isinstance(result, Selection) else result.summary
-        return estimates_in(at(self.level)[1 : 1 + width])
+        return _estimates_in(at(self.level)[1 : 1 + width])
 
     def _step_of_part(self, part: Node) -> tuple[str, Step] | None:
         """What is stepped in one factor of an interaction, and by how much. None for levels."""
@@ -356,7 +356,7 @@ def by_group(effects: Effects, effect: Effect) -> list[tuple[str, Estimate]]:
         return []
     groups = _groups(effects, effect.row.depends_on[0])
     table = effect_among(effects.result, effect.row, list(groups.values()), effects.level)
-    return [] if table is None else list(zip(groups, estimates_in(table), strict=True))
+    return [] if table is None else list(zip(groups, _estimates_in(table), strict=True))
 
 
 def along_curve(effects: Effects, name: str) -> tuple[float, list[tuple[float, Estimate]]]:
@@ -365,8 +365,8 @@ def along_curve(effects: Effects, name: str) -> tuple[float, list[tuple[float, E
     median, ends = float(np.median(values)), np.quantile(values, [0.1, 0.9], method="nearest")
     if not len(ends := ends[ends != median]):
         return median, []
-    table = effect_curve(effects.result, name, effects.level, ends)
-    return median, list(zip(table.index, estimates_in(table), strict=True))
+    table = effect_curve(effects.result, name, ends, effects.level)
+    return median, list(zip(table.index, _estimates_in(table), strict=True))
 
 
 def _groups(effects: Effects, name: str) -> dict[str, Bools]:

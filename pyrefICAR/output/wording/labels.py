@@ -15,7 +15,7 @@ from ...analysis.result import Result, describe
 from ...errors import InputError, count
 from ...files.columns import column_names, no_such_column
 from ...formulas.language.syntax import Node
-from ...problem.periods import texts
+from ...problem.periods import period_texts
 
 _MOST_NAMED = 12
 _FACTORS = ("C", "factor", "as.factor", "ordered", "relevel")
@@ -174,13 +174,13 @@ def some_listed(names: list[str], noun: str) -> str:
 
 
 def period_text(period: object) -> str:
-    return texts(pd.Index([period], dtype=object))[0]
+    return period_texts(pd.Index([period], dtype=object))[0]
 
 
 def period_names(result: Result) -> list[str]:
     """In order of time; empty without periods. Dates that all start a year or month name that."""
     periods = describe(result).periods
-    names = [] if periods is None else texts(periods.labels)
+    names = [] if periods is None else period_texts(periods.labels)
     for start in (r"(\d{4})-01-01", r"(\d{4}-\d\d)-01"):
         if len(found := [x[1] for name in names if (x := re.fullmatch(start, name))]) == len(names):
             return found

@@ -48,11 +48,11 @@ def paragraph(subject: Subject) -> str:
     if isinstance(result, Selection):
         sentences += _selection(result, words)
     if subject.effects.by_variable:
+        over = "regions and periods" if _has_periods(result) else "regions"
+        over += " and over models" if isinstance(result, Selection) else ""
         sentences.append(
             "Effects are slopes, or differences from a reference level, averaged over the observed "
-            f"regions{' and periods' if _has_periods(result) else ''}"
-            f"{' and over models' if isinstance(result, Selection) else ''}, with central 95% credible "
-            "intervals."
+            f"{over}, with central 95% credible intervals."
         )
     if about.model == "panel":
         sentences.append("The analysis describes association, and is not a causal design.")
@@ -229,8 +229,8 @@ def _panel_model(result: Selection | Fit, words: Labels) -> list[str]:
     else:
         predictor = f"The linear predictor held {listed([*fixed, *effects])}."
     priors = (
-        f"The coefficients{' and levels' if has_periods else ''} had a flat prior, the total variance one "
-        f"that is flat in its log above the sampling noise, and {listed(uniform)} "
+        f"The coefficients{' and levels' if has_periods else ''} had a flat prior, the total "
+        f"variance one that is flat in its log above the sampling noise, and {listed(uniform)} "
         f"{'uniform ones' if len(uniform) > 1 else 'a uniform one'}."
     )
     if _is_spatial(result):

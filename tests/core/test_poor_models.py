@@ -47,3 +47,12 @@ def test_past_the_budget_of_refits_it_is_withheld(data, monkeypatch):
     )
     assert "nan" not in str(found).lower().split()
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["models"][-1]["terms"] == []
+
+
+def test_counts_that_fit_exactly():
+    level = np.arange(144) >= 108
+    data = pd.DataFrame({"f": np.where(level, "b", "a"), "y": np.where(level, 10, 2000)})
+    arguments = "y ~ f", data, icar.Graph.lattice(12)
+    sd = icar.fit(*arguments, family="poisson").summary()["sd"]["f[T.b]"]
+    assert sd == pytest.approx((1 / 360 + 1 / 216_000) ** 0.5, rel=0.01)
+    assert icar.select(*arguments, family="poisson").inclusion["f"] == pytest.approx(1)

@@ -12,7 +12,6 @@ import numpy as np
 from ..arrays import Floats
 from ..interface import Deletions
 from ..linalg.front_factors import FrontFactors
-from ..runner import SERIAL
 from ..spectral.network import Network
 from ..spectral.scaled_columns import Data
 from ..spectral.solvers import LevelSmoother
@@ -63,7 +62,7 @@ def _smoother(network: Network, tau: Floats) -> tuple[Callable[[Floats], Floats]
     """(O + tau H)^-1 as a function, and its diagonal. A selection keeps no solver to ask."""
     if np.isinf(tau).all():
         levels = LevelSmoother(network)
-        return lambda columns: levels.solve(tau, columns), levels.diagonal(tau, SERIAL)[0]
+        return lambda columns: levels.solve(tau, columns), levels.diagonal()
     mass = network.observed[None].astype(float)
     factors = FrontFactors(network.fronts(), mass, tau)
     return lambda columns: factors.solve(columns[None])[0], factors.inverse_diagonal()[0]

@@ -9,7 +9,7 @@ from ..arrays import Bools, Floats, Ints
 from ..distributions.mixtures import StudentMixture
 from ..marginal.chebyshev import Chebyshev
 from ..marginal.quadrature import condensed
-from ..runner import Runner, cores
+from ..runner import Runner, cores, single_threaded_blas
 from ..spectral.solvers import Smoother
 from .posterior import Conditional, Posterior
 
@@ -44,7 +44,6 @@ def smooth_parts(
     network, scaling, axis = solver.network, posterior.scaling, posterior.axis
     observed = network.observed
     tau, t = axis.tau(grid.nodes), axis.t(grid.nodes)
-    spread = solver.diagonal(tau, runner)
     # Observed rows are centred within pieces; a missing row loses its piece's mean likewise.
     columns = np.nan_to_num((raw - scaling.means) / scaling.scales) * network.root[:, None]
     levels = network.levels(columns[observed])
@@ -53,22 +52,25 @@ def smooth_parts(
     given = network.pad(columns[observed])
     direct = observed if change is None else observed & ~change.any(axis=1)
 
-    def at(node: int) -> tuple[Floats, Floats]:
-        left = columns - solver.solve(tau[node : node + 1], given)
+    def at(node: int, solved: Floats, diagonal: Floats) -> tuple[Floats, Floats]:
+        left = columns - solved
         fitted = Conditional.from_gram((given.T @ left)[None], np.ones(1))
         if change is not None:
             left[:, :-1] += change / scaling.scales[:-1] * network.root[:, None]
         residual = left[:, -1] - left[:, :-1] @ fitted.slopes[0]
-        variance = spread[node] + ((left[:, :-1] @ fitted.root[0]) ** 2).sum(axis=1)
+        variance = diagonal + ((left[:, :-1] @ fitted.root[0]) ** 2).sum(axis=1)
         return (
             np.where(direct, residual / t[node], levels[:, -1] + columns[:, -1] - residual),
             np.where(direct, (1 - variance) / t[node], variance * t[node]),
         )
 
-    centre = np.empty_like(spread)
-    threads = 2 if network.size > _CHUNK else 1
-    for node, result in enumerate(runner.map_here(at, range(grid.size), "Smoothing", threads)):
-        centre[node], spread[node] = result
+    def work(nodes: Ints) -> None:
+        for node, solved, diagonal in zip(nodes, *solver.smooth(tau[nodes], given), strict=True):
+            centre[node], spread[node] = at(node, solved, diagonal)
+
+    centre, spread = np.empty((2, grid.size, network.size))
+    with single_threaded_blas():
+        list(runner.map_here(work, solver.batches(grid.size), "Smoothing", 2))
     return Smooth(grid, direct, centre, spread)
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import memory
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..runner import Runner
 from .network import Network
 from .spectrum import Spectrum, checked_axis
@@ -47,8 +47,12 @@ class DenseSolver:
         basis = self._pencil[0]
         return basis @ (self._gains(tau) * (basis.T @ columns))
 
-    def diagonal(self, tau: Floats, runner: Runner) -> Floats:
-        return (self._pencil[0] ** 2 @ self._gains(tau)).T
+    def batches(self, size: int) -> list[Ints]:
+        return [np.arange(size)]
+
+    def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        solved = np.array([self.solve(one, columns) for one in tau[:, None]])
+        return solved, (self._pencil[0] ** 2 @ self._gains(tau)).T
 
     def _gains(self, tau: Floats) -> Floats:
         _, mass, stiffness = self._pencil

@@ -10,7 +10,7 @@ from scipy import sparse
 from .. import memory
 from ..arrays import Bools, Floats, Ints
 from ..linalg.factors import Factors
-from ..linalg.front_factors import FrontFactors, batches
+from ..linalg.front_factors import FrontFactors
 from ..linalg.fronts import Fronts
 from .network import Network
 
@@ -101,14 +101,6 @@ class Pencil:
             total += q**k * term
         total *= 2 / np.sqrt(ratio)
         return total
-
-    def diagonal_batches(self, size: int) -> list[Ints]:
-        return batches(self.fronts, size, 2)
-
-    def diagonal(self, tau: Floats) -> Floats:
-        """The diagonal of (O + tau H)^-1, as (tau, regions)."""
-        mass = self._network.observed[None].astype(float)
-        return FrontFactors(self.fronts, mass, tau).inverse_diagonal()
 
     def _suits_fronts(self, columns: int) -> bool:
         n = self._network.size

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..runner import Runner
 from .dense_solver import DenseSolver
 from .network import Network
@@ -24,8 +24,14 @@ class Smoother(Protocol):
     def solve(self, tau: Floats, columns: Floats) -> Floats:
         """(O + tau H)^-1 columns, with one tau for all columns or one for each."""
 
-    def diagonal(self, tau: Floats, runner: Runner) -> Floats:
-        """The diagonal of (O + tau H)^-1, as (tau, regions)."""
+    def batches(self, size: int) -> list[Ints]:
+        """So many values of tau, in the groups that `smooth` should take them in."""
+
+    def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        """At each tau, (O + tau H)^-1 times the columns, and its diagonal.
+
+        The shapes are (tau, regions, columns) and (tau, regions).
+        """
 
 
 class Solver(Smoother, Protocol):
@@ -52,9 +58,15 @@ class LevelSmoother:
     def solve(self, tau: Floats, columns: Floats) -> Floats:
         return self.network.levels(columns[self.network.observed])
 
-    def diagonal(self, tau: Floats, runner: Runner) -> Floats:
-        network = self.network
-        return np.tile(network.root**2 / network.piece_masses[network.piece_of_all], (len(tau), 1))
+    def batches(self, size: int) -> list[Ints]:
+        return [np.arange(size)]
+
+    def diagonal(self) -> Floats:
+        return self.network.root**2 / self.network.piece_masses[self.network.piece_of_all]
+
+    def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        solved = np.broadcast_to(self.solve(tau, columns), (len(tau), *columns.shape))
+        return solved, np.tile(self.diagonal(), (len(tau), 1))
 
 
 def make_solver(network: Network, name: str) -> Solver:

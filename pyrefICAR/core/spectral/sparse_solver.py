@@ -10,8 +10,9 @@ from scipy.linalg import eigvalsh
 from scipy.special import ellipj, ellipkm1
 
 from .. import memory
-from ..arrays import Bools, Floats
-from ..runner import SERIAL, Runner, single_threaded_blas
+from ..arrays import Bools, Floats, Ints
+from ..linalg.front_factors import FrontFactors, batches
+from ..runner import SERIAL, Runner
 from .eigenvalue_weights import SpectralSums, power_sums
 from .krylov import Basis
 from .network import Network
@@ -95,11 +96,13 @@ class SparseSolver:
     def solve(self, tau: Floats, columns: Floats) -> Floats:
         return self._pencil.solve(np.broadcast_to(tau, columns.shape[1]), columns)
 
-    def diagonal(self, tau: Floats, runner: Runner) -> Floats:
-        parts = [tau[batch] for batch in self._pencil.diagonal_batches(len(tau))]
-        with single_threaded_blas():
-            diagonals = runner.map_here(self._pencil.diagonal, parts, "Regional variances", 2)
-            return np.concatenate(list(diagonals))
+    def batches(self, size: int) -> list[Ints]:
+        return batches(self._pencil.fronts, size, 2)
+
+    def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
+        factors = FrontFactors(self._pencil.fronts, self.network.observed[None].astype(float), tau)
+        solved = factors.solve(np.broadcast_to(columns, (len(tau), *columns.shape)))
+        return solved, factors.inverse_diagonal()
 
     @cached_property
     def _pencil(self) -> Pencil:

@@ -129,6 +129,8 @@ class Regression:
         self._information = (w * self._one).sum(axis=1)  # 1'V^-1 1
         self._left = self._unexplained(columns, smoothed[:, :, :-1])
         gram = weighted[:, :, :-2].swapaxes(1, 2) @ self._left
+        # Counts may fit exactly, which is no fault, so S^2 must stay above its rounding.
+        gram[:, -1, -1] *= 1 + 1e-13
 
         one_mean = self._one @ averager
         self._with_level = smoothed[:, :, -1] + self._one * (one_mean / self._information)[:, None]

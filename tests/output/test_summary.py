@@ -224,3 +224,19 @@ def test_a_spreadsheet_keeps_the_slope_for_one_unit_unless_it_spans_the_range(da
     assert_allclose(found[["wide, per unit", "size, average slope per unit"]], slopes[[0, 2]])
     assert len(found) == 5
     assert "per unit" not in written(fit, "html")
+
+
+def test_two_covariates_never_share_a_row(data, written):
+    with refused("'a', 'b'", "label of its own"):
+        written([plain("y ~ a + b", data), plain("y ~ a", data)], labels={"a": "b"})
+    data = data.copy()
+    data.attrs["labels"] = {"a": "Share of people who", "b": "Share of people who"}
+    found = written([plain("y ~ a", data), plain("y ~ b", data)])
+    assert list(found.index[:2]) == ["a, per unit", "b, per unit"]
+
+
+def test_side_by_side_the_spatial_probability_is_no_effect(data, written):
+    selection = icar.select("y ~ a", data, GRAPH)
+    found = written([selection, plain("y ~ a", data)]).loc["Spatial effect"].dropna()
+    assert list(found.index) == ["Model 1: Inclusion probability", "Model 2: Change in y"]
+    assert_allclose(float(found.iloc[0]), selection.spatial_probability)

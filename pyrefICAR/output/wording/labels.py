@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...analysis.description import Term
 from ...analysis.result import Result, describe
-from ...errors import InputError, count
+from ...errors import InputError, count, quoted
 from ...files.columns import column_names, no_such_column
 from ...formulas.language.syntax import Node
 from ...problem.periods import period_texts
@@ -59,19 +59,30 @@ class Labels:
         """For one result, or for several in one table. A file's own labels fill the gaps."""
         results = list(result) if isinstance(result, Sequence) else [result]
         known: list[str] = []
-        names: dict[str, str] = {}
-        for each in results:
-            about = describe(each)
+        in_files: dict[str, str] = {}
+        covariates: set[str] = set()
+        for about in map(describe, results):
             known += [*column_names(about.table), *filter(None, about.table.index.names)]
             known += filter(None, [about.events, about.size, about.response])
-            names |= _from_file(each)
+            in_files |= {name: " ".join(x.split()) for name, x in about.variable_labels.items()}
+            covariates |= {*about.numbers, *about.levels}
         words = cls.checked(known, labels=labels, steps=steps, per=per, title=title)
         if per is not None and not any(map(_has_rates, results)):
             raise InputError(
                 "per= (--per) is the base of a rate, such as 100,000 people, so it needs counts "
                 "with a population as their exposure or trials. Leave it out."
             )
-        return cls(names | dict(words.names), words.steps, words.per, words.title)
+        # Stata cuts its labels short, so several variables may share one. Those keep their names.
+        used = covariates | {describe(each).events for each in results}
+        alike = _alike(used, in_files | dict(words.names))
+        names = {name: label for name, label in in_files.items() if label and name not in alike}
+        names |= words.names
+        if alike := _alike(covariates, names):
+            raise InputError(
+                f"The covariates {quoted(alike)} would be called alike, so their effects could not "
+                "be told apart. Give each a label of its own."
+            )
+        return cls(names, words.steps, words.per, words.title)
 
     @classmethod
     def checked(
@@ -108,13 +119,10 @@ class Labels:
         return next((x for name, x in self.names.items() if "".join(name.split()) == bare), None)
 
 
-def _from_file(result: Result) -> dict[str, str]:
-    """Stata cuts its labels short, so several variables may share one. Those keep their names."""
-    about = describe(result)
-    used = {*about.numbers, *about.levels, about.events}
-    labels = {name: " ".join(x.split()) for name, x in about.variable_labels.items()}
-    uses = Counter(label for name, label in labels.items() if name in used)
-    return {name: label for name, label in labels.items() if label and uses[label] < 2}
+def _alike(columns: set[str], labels: Mapping[str, str]) -> list[str]:
+    """The columns that a reader would know by the same name as another of them."""
+    uses = Counter(labels.get(name, name) for name in columns)
+    return sorted(name for name in columns if uses[labels.get(name, name)] > 1)
 
 
 def _has_rates(result: Result) -> bool:

@@ -50,9 +50,10 @@ class SideBySide:
         facts, tables = self._facts(), []
         for j, (name, summary) in enumerate(self.summaries.items()):
             table = summary.numbers().set_index("Term")
-            if summary.is_selection:  # the last row, of the spatial effect, is among the facts
-                table = table[:-1]
-            own = {label: values[j][1] for label, values in facts.items()}
+            # A selection has the row of the spatial effect already, with its probabilities.
+            own = {
+                label: values[j][1] for label, values in facts.items() if label not in table.index
+            }
             below = pd.Series(own, dtype=object, name=summary.effects.scale.heading).to_frame()
             tables.append(pd.concat([table, below]).add_prefix(f"{name}: "))
         order = dict.fromkeys(line.label for row in self._rows for line in row.in_spreadsheet())

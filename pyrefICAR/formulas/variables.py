@@ -32,6 +32,7 @@ _BEFORE = r"[<>~≈≤≥*=]*|(?:ca?|approx)\.|[bepr] "
 _MARKED = re.compile(rf"({_BEFORE})\s*({_AMOUNT})({_ASIDE}|\s*[^0-9]{{0,24}})")
 _SURELY_A_FLAG = re.compile(rf"\s+[a-z]|\s*(?:[*†‡]+|\(\w{{1,3}}\)|\[\w{{1,3}}\])|{_ASIDE}")
 _HIDDEN = re.compile(r"(?i)su?pp?res|unreliable|unstable|withheld|masked|redacted|confidential")
+_GIVE_DECIMAL = 'read_table(file, decimal=",") or "." (--decimal).'
 _ORDINALS = ("st", "nd", "rd", "th")
 
 
@@ -195,6 +196,12 @@ def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | Non
             return None
         bad = some(f"'{listed[row]}' in region {some(table.index[[row]])}" for row in rows[:5])
         bad += f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        if all(map(is_number, words)):
+            raise InputError(
+                f"In column '{name}', these cells do not fit the decimal mark that the others were "
+                f"read with: {bad}. Correct them or, if they are right, give the mark: "
+                f"{_GIVE_DECIMAL}"
+            )
         remedy = "Remove the flags or units from" if flagged else "Correct"
         raise InputError(
             f"Column '{name}' holds numbers, but these cells are not numbers: {bad}. {remedy} them "
@@ -204,8 +211,7 @@ def _as_numbers(cells: pd.Series, name: str, table: pd.DataFrame) -> Value | Non
         raise InputError(
             f"In column '{name}', '{numbers.ambiguous}' (region "
             f"{some(table.index[[listed.index(numbers.ambiguous)]])}) could have a decimal mark "
-            "or a thousands separator. Say which is the decimal mark: "
-            'read_table(file, decimal=",") or "." (--decimal).'
+            f"or a thousands separator. Say which is the decimal mark: {_GIVE_DECIMAL}"
         )
     if example := doubtful_point(listed, convention):
         notice_doubtful_point({name: example})

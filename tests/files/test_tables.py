@@ -271,3 +271,12 @@ def test_so_does_one_in_counts_that_stay_text(tmp_path):
     assert "such as 1.000" in " ".join(icar.fit("y ~ 1", file, GRAPH, **options).notices)
     mended = icar.fit("y ~ 1", icar.read_table(file, decimal=","), GRAPH, **options)
     assert mended.regions["observed"].tolist() == [0, *range(700, 1800, 100)]
+
+
+def test_a_million_among_thousands_points_to_the_decimal_mark(tmp_path):
+    people = [1_234_567, *CLEAN["income"][1:]]
+    written = [f"{number:,}".replace(",", ".") for number in people]
+    CLEAN[["income"]].assign(y=written).to_csv(file := tmp_path / "t.txt", sep="\t", index=False)
+    with refused("'1.234.567'", 'decimal=","'):
+        icar.fit("y ~ income", file, GRAPH)
+    assert icar.read_table(file, decimal=",")["y"].tolist() == people

@@ -11,9 +11,10 @@ from ..files.access import PathLike, existing
 from ..files.columns import column
 from ..files.ids import as_index, match_ids
 from ..files.maps import read_map
-from ..graph.contiguity import shared_vertices
+from ..graph.contiguity import contiguity_links, shared_vertices
 from ..graph.graph import Graph
 from ..graph.links import check_distinct
+from ..graph.polygons import same_shapes, shapes_of
 from .common import Fields
 from .sampling import ref_MCMC, ref_summary, reg_summary
 
@@ -40,8 +41,14 @@ def shape_H(shape_file: PathLike) -> Fields:
     """
     polygons = read_map(existing(shape_file))
     memory.require(8.0 * len(polygons) ** 2, "A dense H", "Use Graph(file), which is sparse.")
-    touching, graph = Graph(polygons), Graph(shared_vertices(polygons.geometry))
-    if (unlinked := touching.n_links - graph.n_links) > 0:
+    shapes, graph = shapes_of(polygons, None), Graph(shared_vertices(polygons.geometry))
+    if (copies := pd.Index(same_shapes(shapes)).duplicated()).any():
+        notify(
+            f"The map repeats earlier polygons in its rows {some(np.flatnonzero(copies) + 1)}. As "
+            "in R, H takes each copy for a region of its own, and the neighbour of the others. "
+            "Keep one row for each polygon, unless that is meant."
+        )
+    if (unlinked := len(contiguity_links(shapes).start) - graph.n_links) > 0:
         notify(
             f"{count(unlinked, 'pair')} of polygons touch without sharing a vertex. As in R, H "
             "does not link them. Graph(file) does."

@@ -6,9 +6,11 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from numpy.testing import assert_allclose
 
 import pyrefICAR as icar
@@ -205,3 +207,10 @@ def test_the_sat_example():
         icar.ref_analysis(
             folder / "us.shape48.shp", X, table["VERBAL"], ["Atlantis", *names[1:]], names
         )
+
+
+def test_shape_h_takes_copies_of_a_polygon_for_regions_as_r_does(tmp_path):
+    boxes = [shapely.box(x, 0, x + 1, 1) for x in (0, 1, 0)]
+    geopandas.GeoDataFrame(geometry=boxes, crs=32614).to_file(file := tmp_path / "map.shp")
+    with pytest.warns(icar.Notice, match="repeats earlier polygons in its rows 3"):
+        assert icar.shape_H(file).H.tolist() == [[2, -1, -1], [-1, 2, -1], [-1, -1, 2]]

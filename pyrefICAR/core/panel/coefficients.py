@@ -19,7 +19,6 @@ from ..latent.likelihood import Normal, Tilted
 from .posterior import Posterior
 from .regression import CellPosterior, Regression
 
-_MISMATCH = 0.01
 _BINS = 16  # components that stand for the points in an average over many models
 
 
@@ -31,7 +30,7 @@ def sweep_at_mode(posterior: Posterior) -> Sweep[CellPosterior]:
     def condition(_: object, sites: Normal) -> CellPosterior:
         return CellPosterior(Regression(solver.model, solver.unknowns, variances, sites))
 
-    sweeps = iterate_sites(solver.model.likelihood, condition, mode.sites[None], _MISMATCH)
+    sweeps = iterate_sites(solver.model.likelihood, condition, mode.sites[None], solver.mismatch)
     return deque(sweeps, maxlen=1)[0][1]
 
 

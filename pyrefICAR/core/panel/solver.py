@@ -1,7 +1,7 @@
 """The factorisations at some points of the variances, on threads or on the user's executor."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 from typing import TypeVar
 
@@ -20,7 +20,6 @@ Found = TypeVar("Found")
 Keep = Callable[[CellPosterior], Columns]  # arrays whose first axis runs over a batch of points
 
 BROKEN = -1e100  # the log-likelihood of a point whose factors rounding broke
-_MISMATCH = 0.005  # it is about twice the error of a log-likelihood
 _BATCH_BYTES, _LARGEST_BATCH = 6e7, 32
 
 
@@ -56,9 +55,11 @@ class Solver:
         likelihood, found = self.model.likelihood, {}
         shape = len(chosen), len(start.mean)
         sites = Normal(*(np.broadcast_to(part, shape) for part in (start.mean, start.variance)))
-        for active, sweep in iterate_sites(likelihood, condition, sites, _MISMATCH):
+        for active, sweep in iterate_sites(likelihood, condition, sites, self.mismatch):
             done = (
-                np.ones(len(active), bool) if likelihood.is_normal else sweep.mismatch() < _MISMATCH
+                np.ones(len(active), bool)
+                if likelihood.is_normal
+                else sweep.mismatch() < self.mismatch
             )
             if done.any():
                 arrays = _of_sweep(sweep) | (keep(sweep.gaussian) if keep else {})
@@ -66,6 +67,11 @@ class Solver:
                     found[active[j]] = {name: values[j] for name, values in arrays.items()}
             sweep.gaussian.release()
         return [found[j] for j in range(len(chosen))]
+
+    @property
+    def mismatch(self) -> float:
+        """That ends expectation propagation. It is a sum over the rows, so many may have more."""
+        return float(np.clip(1e-5 * len(self.model.offset), 0.005, 0.1))
 
     @property
     def seconds(self) -> float:
@@ -90,7 +96,12 @@ class Solver:
 def _of_sweep(sweep: Sweep[CellPosterior]) -> Columns:
     if sweep.likelihood.is_normal:
         return {}
-    evidence = sweep.gaussian.regression.evidence(sweep.correction())
+    # What further sweeps would change, to first order: each row's mean moves to its tilted one.
+    cells, effects = sweep.gaussian, sweep.gaussian.regression.model.effects
+    evidence, eta = cells.regression.evidence(sweep.correction()), cells.on_rows(cells.eta)
+    gaps = (sweep.tilted.mean - eta.mean) / eta.variance
+    moved = (gaps[:, None] @ effects.on_rows(cells.with_coefficients(cells.eta)))[:, 0]
+    evidence = replace(evidence, mean=evidence.mean + moved)
     return vars(evidence) | {"site_mean": sweep.sites.mean, "site_variance": sweep.sites.variance}
 
 

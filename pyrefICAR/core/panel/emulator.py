@@ -9,10 +9,9 @@ says where to put more points, and it is a control variate. A poor emulator cost
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from ..arrays import Floats
-from ..distributions.mixtures import log_sums
 from .covariance import Effects
 from .points import Points, Student, standard_scores
 from .prior import Prior
@@ -88,7 +87,10 @@ class Emulator:
         coefficients = (sizes / (sizes**2 + _PENALTIES[best]) * (response @ left)) @ right
         coefficients[0] += typical / _features(components[:1], points.prior.size)[0, 0]
         radius = np.linalg.norm(components[values > typical - _PLAUSIBLE], axis=1).max()
-        limits = float(values.max() + _ABOVE_THE_BEST), float(1.25 * radius)
+        limits = (
+            float(values.max() + _ABOVE_THE_BEST),
+            float(1.25 * max(radius, components.shape[1] ** 0.5)),
+        )
         left_out = _limited(values - misses[best] / trust, components, *limits)
         return cls(
             effects, points.prior, centre, loadings, coefficients, limits, components, left_out
@@ -124,6 +126,38 @@ def _features(components: Floats, dimension: int) -> Floats:
 
 
 @dataclass(frozen=True)
+class Cloud:
+    """Many cheap points, drawn near the emulated posterior."""
+
+    coordinates: Floats
+    components: Floats
+    as_points: Floats  # the log weight, with the emulated likelihood, that a real point would have
+    log_counts: Floats  # how many real points each stands for
+    posterior: Floats  # they sum to 1
+    mixture: list[Student]  # fitted to them, for the next round
+
+    @classmethod
+    def of(cls, emulator: Emulator, points: Points, heaviest: float) -> "Cloud":
+        """`heaviest` is the largest log weight of a real point. Far from every point the emulator
+        is a guess, so it may not give much more than that.
+        """
+        mixture = points.rounds[-1][1]
+        sizes = [_CLOUD // 4] * (2 if len(points.rounds) == 1 else 1)
+        for seed, size in enumerate([*sizes, max(_CLOUD, 2 ** int(np.log2(8 * points.drawn)))]):
+            drawn = Points.of(points.prior, mixture, size, _CLOUD_SEED + seed)
+            predicted, components = emulator.at(drawn.coordinates)
+            raw = points.log_weights(drawn.coordinates)
+            log_counts = drawn.log_weights() - raw
+            log_weights = log_counts + np.minimum(raw + predicted, heaviest + _AS_GUIDE)
+            # The next round is a little wider, so that its points test the emulator in the tails.
+            log_density = points.prior.log_density(drawn.coordinates) + predicted
+            falls = np.minimum(log_density.max() - log_density, 15)
+            mixture = drawn.fitted(softmax(log_weights + _WIDER * falls))
+        posterior = softmax(log_weights)
+        return cls(drawn.coordinates, components, raw + predicted, log_counts, posterior, mixture)
+
+
+@dataclass(frozen=True)
 class Weights:
     """The points' importance weights, corrected with the emulator as a control variate.
 
@@ -135,10 +169,10 @@ class Weights:
     log: Floats  # (points,): the sum of their exp times a likelihood estimates its integral
     posterior: Floats  # (points,), with the likelihood; they sum to 1
     scores: Floats  # (points, few): predictors of whatever varies smoothly with the variances
-    cloud: Points  # drawn near the emulated posterior
-    cloud_posterior: Floats
-    mixture: list[Student]  # fitted to that, for the next round
-    unseen: float  # the share of that which lies where the points are too sparse to check it
+    cloud: Cloud
+    unseen: (
+        float  # the share of its posterior that lies where the points are too sparse to check it
+    )
     misfit: float  # the sd of the emulator's errors, over the posterior and well into its tails
     _adjustment: Floats
     _controls: Floats  # (points, controls), centred
@@ -147,59 +181,35 @@ class Weights:
     @classmethod
     def of(cls, effects: Effects, points: Points, values: Floats) -> "Weights":
         """`values` are the log-likelihoods at the points."""
-        raw = points.log_weights()
-        total, dimension = (
-            log_sums((raw + values)[None])[0] - np.log(points.drawn),
-            points.prior.size,
-        )
+        raw, dimension = points.log_weights(), points.prior.size
         emulator = Emulator.of(effects, points, values, softmax(raw + values))
-        heaviest = (raw + values).max()
-
-        # Far from every point the emulator is a guess, so the weight that it may give is limited.
-        mixture = points.rounds[-1][1]
-        sizes = [_CLOUD // 4] * (2 if len(points.rounds) == 1 else 1)
-        for seed, size in enumerate([*sizes, max(_CLOUD, 2 ** int(np.log2(8 * points.drawn)))]):
-            cloud = Points.of(points.prior, mixture, size, _CLOUD_SEED + seed)
-            predicted, components = emulator.at(cloud.coordinates)
-            as_point = points.log_weights(cloud.coordinates)
-            # How many of the points a point of the cloud stands for.
-            stands_for = np.exp(cloud.log_weights() - as_point) / points.drawn
-            guide = stands_for * np.exp(
-                np.minimum(as_point + predicted, heaviest + _AS_GUIDE) - total
-            )
-            # A little wider than that, so that points check the emulator in the tails.
-            log_density = points.prior.log_density(cloud.coordinates) + predicted
-            wider = np.log(guide + 1e-300) + _WIDER * np.minimum(
-                log_density.max() - log_density, 15
-            )
-            mixture = cloud.fitted(softmax(wider))
+        heaviest, log_mean = (raw + values).max(), logsumexp(raw + values) - np.log(points.drawn)
+        cloud = Cloud.of(emulator, points, heaviest)
 
         def controls(log_weights: Floats, components: Floats) -> Floats:
-            linear = np.column_stack(
-                [np.ones(len(components)), np.clip(components[:, :dimension], -4, 4)]
-            )
-            return np.exp(np.minimum(log_weights, heaviest + _AS_CONTROL) - total)[:, None] * linear
+            """The emulated weight, and its products with the first components."""
+            weight = np.exp(np.minimum(log_weights, heaviest + _AS_CONTROL) - log_mean)[:, None]
+            return np.hstack([weight, weight * np.clip(components[:, :dimension], -4, 4)])
 
-        known = stands_for @ controls(as_point + predicted, components)
+        known = np.exp(cloud.log_counts) @ controls(cloud.as_points, cloud.components)
         found = controls(raw + emulator.left_out, emulator.components)
         centred = found - found.mean(axis=0)
         gain = np.linalg.solve(centred.T @ centred + np.eye(len(known)), centred.T)
-        adjustment = np.maximum(1 + (points.drawn * known - found.sum(axis=0)) @ gain, 0.05)
+        adjustment = np.maximum(1 + (known - found.sum(axis=0)) @ gain, 0.05)
         posterior = softmax(raw + np.log(adjustment) + values)
+
         predictors = np.column_stack([emulator.components[:, :dimension], values])
+        beyond = np.clip(cloud.as_points - heaviest, _AS_CONTROL, _AS_GUIDE) - _AS_CONTROL
         misses = np.clip(values - emulator.left_out, -3, 3)
-        broad = softmax(
-            raw + values - 0.4 * (values + points.prior.log_density(points.coordinates))
-        )
+        log_density = values + points.prior.log_density(points.coordinates)
+        with_tails = softmax(raw + values - 0.4 * log_density)
         return cls(
             raw + np.log(adjustment),
             posterior,
             standard_scores(predictors, posterior),
             cloud,
-            guide / guide.sum(),
-            mixture,
-            float(1 - known[0] / guide.sum()),
-            float(np.sqrt(broad @ (misses - posterior @ misses) ** 2)),
+            float(cloud.posterior @ -np.expm1(-beyond)),
+            float(np.sqrt(with_tails @ (misses - posterior @ misses) ** 2)),
             adjustment,
             centred,
             gain,
@@ -216,6 +226,8 @@ class Weights:
         leverage = (self._controls * self._gain.T).sum(axis=1) + 1 / len(self.log)
         rest = terms - terms @ self._gain.T @ self._controls.T
         plain = (terms**2).sum(axis=-1)
-        variance = rest**2 @ (1 / (1 - leverage)) + plain * len(self.log) / len(self.cloud)
+        variance = rest**2 @ (1 / (1 - leverage)) + plain * len(self.log) / len(
+            self.cloud.posterior
+        )
         spread = (influence**2 / np.maximum(self.posterior, 1e-3 / len(self.log))).sum(axis=-1)
         return np.sqrt(variance + np.minimum(spread, plain * len(self.log) + 1) * self.unseen**2)

@@ -84,9 +84,10 @@ def _log_likelihoods(evidence: Evidence, columns: Bools) -> Floats:
     return full - _losses(eliminate(gram, columns))
 
 
-def _average(columns: Bools, log_shares: Floats, evidence: Evidence) -> Floats:
-    """The log of a weighted sum of some models' L, for the points to follow."""
-    return log_sums(_log_likelihoods(evidence, columns).T + log_shares)
+def _average(columns: Bools, shares: Floats, evidence: Evidence, log_weights: Floats) -> Floats:
+    """A log-likelihood whose posterior is the average of some models', for the points to follow."""
+    values = _log_likelihoods(evidence, columns)
+    return log_sums(values.T + np.log(shares) - log_sums(values + log_weights))
 
 
 def _log_terms(posterior: Posterior, columns: Bools) -> Floats:
@@ -141,10 +142,9 @@ class _Review:
         """To follow the variances' posterior, averaged over that kind's models."""
         if not self.holds(spatial):
             return posterior
-        own = (self.models.spatial == spatial) & (self.models.probability > 0)
-        columns = self.columns[own]
-        log_shares = np.log(self.models.probability[own]) - log_sums(_log_terms(posterior, columns))
-        return replace(posterior, aim=partial(_average, columns, log_shares))
+        shares = self.models.probability * (self.models.spatial == spatial)
+        own = shares > _LEADING * shares.max()
+        return replace(posterior, aim=partial(_average, self.columns[own], shares[own]))
 
     def errors(self, posterior: Posterior, spatial: bool) -> Floats:
         """(answers, 2): what that kind's points add to the errors, and what its sites do."""
@@ -156,7 +156,10 @@ class _Review:
         shares = softmax(log_terms, axis=1)
         imputed = posterior.weights.log[chosen] + _log_likelihoods(posterior.left_out, columns)
         moved = shares[:, chosen] * (imputed - log_terms[:, chosen])
-        of_points = posterior.weights.standard_error(derivatives @ shares)
+        # A model that few points serve has a bias as well, which its standard error understates.
+        sparse = 1 / effective_size(shares) - 1 / effective_size(posterior.weights.posterior)
+        bias = derivatives @ (1.5 * np.maximum(sparse, 0))
+        of_points = np.hypot(posterior.weights.standard_error(derivatives @ shares), bias)
         of_sites = posterior.sites_error(derivatives @ moved)
         return STANDARD_ERRORS * np.column_stack([of_points, of_sites])
 
@@ -175,9 +178,12 @@ class _Review:
             thin = holds and (kind.points.drawn < points or not kind.is_spread(_ENOUGH))
             if (thin or (matters and of_points > of_sites)) and kind.can_grow:
                 toward = None
-                if not thin and answer < len(self.columns) and self.models.spatial[answer] == j:
-                    # That model's variances may lie apart from the others'.
-                    toward = _log_likelihoods(kind.evidence, self.columns[[answer]])[0]
+                if not thin:  # those models' variances may lie apart from the others'
+                    sway = np.abs(self.derivatives[answer]) * (self.models.spatial == j)
+                    sway[0] *= sway[1:].max(initial=0) < 0.01 * sway[0]
+                    own = sway > 0.01 * sway.max()
+                    raw = kind.points.log_weights()
+                    toward = _average(self.columns[own], sway[own], kind.evidence, raw)
                 found[j] = kind.with_more_points(runner, toward)
             elif kind.can_subsample_more:
                 if holds and len(kind.own) < (least := max(subsample, 2 * _FIRST_SUBSAMPLE)):
@@ -236,7 +242,7 @@ class PanelModels:
     def _first(self, spatial: bool, runner: Runner) -> Posterior:
         full = np.ones((1, self._model.width), bool)
         posterior = Posterior.of(self._model, spatial, runner)
-        posterior = replace(posterior, aim=partial(_average, full, np.zeros(1)))
+        posterior = replace(posterior, aim=partial(_average, full, np.ones(1)))
         while not posterior.is_spread(_FEW) and posterior.can_grow:
             posterior = posterior.with_more_points(runner)
         return posterior.with_subsample(_FIRST_SUBSAMPLE, runner)

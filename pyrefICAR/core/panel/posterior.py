@@ -8,7 +8,6 @@ points. See "Sites at the points" in docs/panels-method.md.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from operator import attrgetter
 
 import numpy as np
 from scipy.special import softmax
@@ -24,7 +23,7 @@ from .points import Points, Student, calibrated, effective_size, with_funnels
 from .regression import Evidence
 from .solver import BROKEN, Keep, Solver, joined
 
-Aim = Callable[[Evidence], Floats]  # a log-likelihood at each point
+Aim = Callable[[Evidence, Floats], Floats]  # from those and the log weights, a log-likelihood
 
 STANDARD_ERRORS = 3  # in a numerical error
 OF_SITES = 0.01  # the error of expectation propagation itself
@@ -52,7 +51,7 @@ class Posterior:
     points: Points
     shared: Evidence  # at every point, with the mode's sites
     keep: Keep | None = None  # what to take from the subsample's cells
-    aim: Aim = field(default=attrgetter("log_likelihood"))  # whose posterior the points follow
+    aim: Aim | None = None  # whose posterior the points follow, if not this model's
     own: Mapping[int, Columns] = field(default_factory=dict)  # by point, with its own sites
     chances: Floats = field(default_factory=lambda: np.zeros(0))  # of being among those
     scores: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # predict what they change
@@ -97,11 +96,11 @@ class Posterior:
         Some of them follow the log-likelihood `toward`, if it is given.
         """
         weights, drawn = self.weights, self.points.drawn
-        mixtures = [weights.mixture]
+        mixtures = [weights.cloud.mixture]
         if drawn > 2 * _ROUND and effective_size(weights.posterior) < 0.15 * drawn:
             mixtures.append(self.points.fitted(weights.posterior))  # the emulator may mislead
         if toward is not None:
-            mixtures.append(Weights.of(self.model.effects, self.points, toward).mixture)
+            mixtures.append(Weights.of(self.model.effects, self.points, toward).cloud.mixture)
         mixture = [replace(p, share=p.share / len(mixtures)) for parts in mixtures for p in parts]
         size = max(_ROUND, 2 ** int(np.log2(self.points.drawn / 2)))
         points = self.points.extended(mixture, size)
@@ -166,7 +165,12 @@ class Posterior:
 
     @cached_property
     def weights(self) -> Weights:
-        return Weights.of(self.model.effects, self.points, self.aim(self.evidence))
+        return Weights.of(self.model.effects, self.points, self._aimed(self.evidence))
+
+    def _aimed(self, evidence: Evidence) -> Floats:
+        if self.aim is None:
+            return evidence.log_likelihood
+        return self.aim(evidence, self.points.log_weights())
 
     @property
     def evidence(self) -> Evidence:
@@ -211,7 +215,7 @@ class Posterior:
                 evidence.log_likelihood + by[:, 0], evidence.mean + moves[..., 0], moves[..., 1:]
             )
 
-        weights = softmax(self.points.log_weights() + self.aim(shared))
+        weights = softmax(self.points.log_weights() + self._aimed(shared))
         scores = np.column_stack([np.ones(len(weights)), self.scores])
         trust = weights[chosen] / self.chances[chosen]
         trust *= effective_size(trust / trust.sum()) / trust.sum()

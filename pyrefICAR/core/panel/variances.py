@@ -75,12 +75,12 @@ class VariancePosterior:
             if posterior.weights.misfit < _CLOSE or posterior.is_spread(_ENOUGH):
                 break
         found, prior, model = posterior.weights, posterior.points.prior, posterior.model
-        points, weights = found.cloud, found.cloud_posterior
+        coordinates, weights = found.cloud.coordinates, found.cloud.posterior
         if found.misfit > _CLOSE:
-            points, weights = posterior.points, found.posterior
+            coordinates, weights = posterior.points.coordinates, found.posterior
         used = weights > 1e-9
         weights = weights[used] / weights[used].sum()
-        values = prior.variances(points.coordinates[used]).by_name()
+        values = prior.variances(coordinates[used]).by_name()
         # A variance's density falls as v^(-1 - freedom/2).
         moments = model.tail(model.width) / 2
         parameters = {

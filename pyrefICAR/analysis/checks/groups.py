@@ -19,6 +19,8 @@ from ...problem.problem import Problem
 from .residuals import Residuals
 from .verdict import LEVEL, Verdict
 
+# Above the other checks': a miss costs much, and fitting the variances makes the test cautious.
+_LEVEL = 3 * LEVEL
 _FEWEST_LEVELS = 4
 _MOST_LEVELS, _MOST_NUMBERS = (
     300,
@@ -97,7 +99,7 @@ def check_groups(residuals: Residuals, tried: list[Grouping]) -> Verdict:
         if layout.period.any():  # a group's effect may last, or pass
             effects.append(grouping.level * (layout.period.max() + 1) + layout.period)
         chances.append(min(_chance(residuals, each) for each in effects) * len(effects))
-    if min(chances) * len(tried) > LEVEL:
+    if min(chances) * len(tried) > _LEVEL:
         names = quoted(each.name for each in tried)
         return Verdict(True, f"The residuals do not clearly cluster by {names}.")
     worst = tried[int(np.argmin(chances))]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ...problem.problem import Problem
 
-# How often each check may fail by chance. Six can, and together they must stay below 0.1.
+# How often each check may fail by chance. Together they must stay below 0.1.
 LEVEL = 0.01
 
 

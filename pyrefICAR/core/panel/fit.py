@@ -28,6 +28,7 @@ from .solver import Keep
 from .variances import VariancePosterior
 
 _LEAST_UNEXPLAINED = 1e-7  # of a row that the others can predict
+_FARTHEST = 1.4  # sds that leaving a row out may move the variances, before it is refitted
 
 
 class PanelFit:
@@ -137,7 +138,8 @@ class PanelFit:
     def leave_one_out(self, runner: Runner) -> Columns:
         """One cell is left out at a time: its region's other periods stay."""
         model, likelihood = self._model, self._model.likelihood
-        weights = weights_without(self._weights, likelihood.tilt(self._cavity).log_normaliser)
+        log_densities = likelihood.tilt(self._cavity).log_normaliser
+        weights = weights_without(self._weights, log_densities)
         table = predict_left_out(likelihood, weights, self._cavity, runner)
         known = likelihood.observed & (self._kept("unexplained").max(axis=0) > _LEAST_UNEXPLAINED)
         if model.tail(model.width) < 2:  # then the posterior needs every informative row
@@ -152,7 +154,8 @@ class PanelFit:
             return found[:, 0]
 
         # Without an outlier, the variances may lie beyond the points.
-        far = np.flatnonzero(known & ((1 / self._weights) @ weights**2 > 0.25 * len(weights) + 2))
+        shift = self._weights @ (log_densities - self._weights @ log_densities) ** 2
+        far = np.flatnonzero(known & (shift > _FARTHEST**2))
         for row, found in zip(far, runner.map_here(refit, far.tolist(), "Refitting"), strict=True):
             table[:, row] = found
         return leave_one_out_table(likelihood, table, known)

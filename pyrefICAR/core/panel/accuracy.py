@@ -12,7 +12,9 @@ _WORST = 0.3  # if no more points can be had
 _ENOUGH, _FEW = 24, 8  # effective points
 _FIRST_SUBSAMPLE = 14
 _MANY_POINTS, _FEW_GROUPS = 128, 6
-_LEAST_LEFT = 0.25  # of a variance, that calibration is trusted to leave
+_LEAST_LEFT = (
+    3.5  # over the subsample's size: the least share of a variance that calibration leaves
+)
 _EXACT = 1e-8  # of a typical value: an sd below this is that of a cell with no error
 
 
@@ -54,11 +56,15 @@ def _has_few_groups(posterior: Posterior) -> bool:
 
 
 def _grown(posterior: Posterior, runner: Runner) -> Posterior:
-    """With few groups or few rows, an sd depends on rare, large variances. So seek those too."""
+    """An sd may rest on rare, large values of v or of the noise. So seek those too."""
     if posterior.points.drawn < _MANY_POINTS and not _has_few_groups(posterior):
         return posterior.with_more_points(runner)
-    log_v = posterior.points.coordinates[:, 0]
-    return posterior.with_more_points(runner, posterior.evidence.log_likelihood + log_v)
+    coordinates, weights = posterior.points.coordinates, posterior.weights.posterior
+    variances = np.array(
+        [np.exp(coordinates[:, 0]), posterior.points.prior.variances(coordinates).passing[:, 0]]
+    )
+    leaning = np.log((1 / (variances @ weights)) @ variances)
+    return posterior.with_more_points(runner, posterior.evidence.log_likelihood + leaning)
 
 
 def _influence(weights: Floats, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -115,7 +121,7 @@ def _of_cells(posterior: Posterior) -> Floats:
             left_to_chance = weights**2 * (1 - posterior.chances[chosen])
             of_subsample = np.maximum(
                 left_to_chance / (1 - leverage) @ rest**2,
-                _LEAST_LEFT * left_to_chance @ influence**2,
+                _LEAST_LEFT / len(chosen) * left_to_chance @ influence**2,
             )
             worst = np.maximum(worst, [of_points.max(), of_subsample.max()])
     return STANDARD_ERRORS * np.sqrt(worst)

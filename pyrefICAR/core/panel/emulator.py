@@ -125,6 +125,10 @@ def _features(components: Floats, dimension: int) -> Floats:
     return np.column_stack([np.full(len(components), 100.0), 3 * components, pairs, *triples])
 
 
+def _noise_share(prior: Prior, coordinates: Floats) -> Floats:
+    return prior.variances(coordinates).passing[:, 0] / np.exp(coordinates[:, 0])
+
+
 @dataclass(frozen=True)
 class Cloud:
     """Many cheap points, drawn near the emulated posterior."""
@@ -186,19 +190,29 @@ class Weights:
         heaviest, log_mean = (raw + values).max(), logsumexp(raw + values) - np.log(points.drawn)
         cloud = Cloud.of(emulator, points, heaviest)
 
-        def controls(log_weights: Floats, components: Floats) -> Floats:
-            """The emulated weight, and its products with the first components."""
-            weight = np.exp(np.minimum(log_weights, heaviest + _AS_CONTROL) - log_mean)[:, None]
-            return np.hstack([weight, weight * np.clip(components[:, :dimension], -4, 4)])
+        # A plain response's fitted values depend on the noise's share, which the data may not fix.
+        shares = [_noise_share(points.prior, at) for at in (cloud.coordinates, points.coordinates)]
+        mean = cloud.posterior @ shares[0]
+        sd = np.sqrt(cloud.posterior @ (shares[0] - mean) ** 2) + 1e-9
+        in_cloud, in_points = (
+            np.column_stack(
+                [np.clip(own[:, :dimension], -4, 4), np.minimum((share - mean) / sd, 8)]
+            )
+            for own, share in zip((cloud.components, emulator.components), shares, strict=True)
+        )
 
-        known = np.exp(cloud.log_counts) @ controls(cloud.as_points, cloud.components)
-        found = controls(raw + emulator.left_out, emulator.components)
+        def controls(log_weights: Floats, predictors: Floats) -> Floats:
+            weight = np.exp(np.minimum(log_weights, heaviest + _AS_CONTROL) - log_mean)[:, None]
+            return np.hstack([weight, weight * predictors])
+
+        known = np.exp(cloud.log_counts) @ controls(cloud.as_points, in_cloud)
+        found = controls(raw + emulator.left_out, in_points)
         centred = found - found.mean(axis=0)
         gain = np.linalg.solve(centred.T @ centred + np.eye(len(known)), centred.T)
         adjustment = np.maximum(1 + (known - found.sum(axis=0)) @ gain, 0.05)
         posterior = softmax(raw + np.log(adjustment) + values)
 
-        predictors = np.column_stack([emulator.components[:, :dimension], values])
+        scores = standard_scores(np.column_stack([in_points[:, :-1], values]), posterior)
         beyond = np.clip(cloud.as_points - heaviest, _AS_CONTROL, _AS_GUIDE) - _AS_CONTROL
         misses = np.clip(values - emulator.left_out, -3, 3)
         log_density = values + points.prior.log_density(points.coordinates)
@@ -206,7 +220,7 @@ class Weights:
         return cls(
             raw + np.log(adjustment),
             posterior,
-            standard_scores(predictors, posterior),
+            np.column_stack([scores, in_points[:, -1]]),
             cloud,
             float(cloud.posterior @ -np.expm1(-beyond)),
             float(np.sqrt(with_tails @ (misses - posterior @ misses) ** 2)),

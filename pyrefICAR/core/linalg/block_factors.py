@@ -37,7 +37,7 @@ class _Front:
     parent: int
     in_parent: Ints  # where its rest lies in the parent's matrix
     signs: Floats | None  # of its pivots, if any is negative
-    fixed: tuple[Ints, Floats]  # places in its flattened matrix, and their values
+    fixed: tuple[Ints, Floats]  # places in its own rows, flattened, and their values
     links: Ints  # those whose earlier end is its own
     ends: Ints  # (2, links): where their first and second ends lie in its matrix
 
@@ -90,6 +90,8 @@ class BlockFronts:
             return np.split(np.argsort(holder, kind="stable"), cuts)
 
         entries, links = self.slot[[fixed.row, fixed.col]], self.slot[links]
+        upper = front_at[entries[0]] <= front_at[entries[1]]
+        entries, values = entries[:, upper], fixed.data[upper]
         within, self.fronts = np.arange(block), []
         for j, (own_entries, own_links) in enumerate(
             zip(by_holder(entries), by_holder(links), strict=True)
@@ -104,7 +106,7 @@ class BlockFronts:
                     int(parent[j]),
                     np.searchsorted(members[parent[j]], rests[j]),
                     signs if signs.min() < 0 else None,
-                    ((a * size + b).ravel(), np.repeat(fixed.data[own_entries], block)),
+                    ((a * size + b).ravel(), np.repeat(values[own_entries], block)),
                     own_links,
                     np.searchsorted(members[j], links[:, own_links]),
                 )
@@ -188,7 +190,9 @@ class BlockFactors:
             own, back = root.shape[1], _signed(front, root).swapaxes(1, 2)
             corner, cross = back @ root, edge
             if len(front.rest):
-                later = _gather(inverses[front.parent], front.in_parent, block)[1]
+                places = _places(size, plan.fronts[front.parent].width, front.in_parent, block)
+                rest = edge.shape[2]
+                later = _taken(inverses[front.parent], places, (size, rest, rest), block)
                 if first_child[front.parent] == j:
                     del inverses[front.parent]
                 gain = -(back @ edge)
@@ -213,31 +217,36 @@ class BlockFactors:
     ) -> Iterator[tuple[_Front, Floats, Floats]]:
         """Each front, with its U and Y."""
         plan, size, block = self._plan, len(diagonal), self._plan.block
-        waiting: dict[int, Floats] = {}
-
-        def assembled(front: _Front) -> Floats:
-            matrix = np.zeros((size, front.width * block, front.width * block))
-            matrix.reshape(size, -1)[:, front.fixed[0]] = front.fixed[1]
-            blocks = matrix.reshape(size, front.width, block, front.width, block)
-            own = np.einsum("bisit->bist", blocks)[:, : front.n_own]
-            own += diagonal.take(plan.unknown[front.own], axis=1)
-            if len(front.links):
-                (first, second), values = front.ends, linked[:, front.links].swapaxes(0, 1)
-                blocks[:, first, :, second] = values
-                blocks[:, second, :, first] = values.swapaxes(2, 3)
-            return matrix
-
+        updates: dict[int, Floats] = {}  # by front: what its children take from its matrix
+        diagonal = diagonal.take(plan.unknown, axis=1)
         for j, front in enumerate(plan.fronts):
-            matrix, own = waiting.pop(j) if j in waiting else assembled(front), front.n_own * block
-            root = _inverse_root(matrix[:, :own, :own], front.signs)
-            edge = root @ matrix[:, :own, own:]
+            own, taken = front.n_own * block, updates.pop(j, None)
+            shape = size, own, front.width * block
+            panel = np.zeros(shape) if taken is None else -taken[:, :own]  # [D, E]
+            panel.reshape(size, -1)[:, front.fixed[0]] += front.fixed[1]
+            blocks = panel.reshape(size, front.n_own, block, front.width, block)
+            np.einsum("bisit->bist", blocks[:, :, :, : front.n_own])[:] += diagonal[:, front.own]
+            if len(front.links):
+                values = linked[:, front.links].swapaxes(0, 1)
+                for (row, column), part in (
+                    (front.ends, values),
+                    (front.ends[::-1], values.swapaxes(2, 3)),
+                ):
+                    if (inside := row < front.n_own).any():
+                        blocks[:, row[inside], :, column[inside]] += part[inside]
+            root = _inverse_root(panel[:, :, :own], front.signs)
+            edge = root @ panel[:, :, own:]
             if len(front.rest):
-                if front.parent not in waiting:
-                    waiting[front.parent] = assembled(plan.fronts[front.parent])
-                places, values = _gather(waiting[front.parent], front.in_parent, block)
-                values += matrix[:, own:, own:]
-                values -= edge.swapaxes(1, 2) @ _signed(front, edge)
-                _runs(waiting[front.parent], block).put(places, _runs(values, block))
+                update = edge.swapaxes(1, 2) @ _signed(front, edge)
+                if taken is not None:
+                    update += taken[:, own:, own:]
+                width = plan.fronts[front.parent].width
+                places = _places(size, width, front.in_parent, block)
+                if front.parent in updates:
+                    update += _taken(updates[front.parent], places, update.shape, block)
+                else:
+                    updates[front.parent] = np.zeros((size, width * block, width * block))
+                _runs(updates[front.parent], block).put(places, _runs(update, block))
             yield front, root, edge
 
 
@@ -295,13 +304,14 @@ def _runs(matrices: Floats, block: int) -> np.ndarray:
     return matrices.reshape(-1).view(np.dtype((np.void, 8 * block)))
 
 
-def _gather(matrices: Floats, unknowns: Ints, block: int) -> tuple[Ints, Floats]:
-    """The rows and columns of some unknowns: their places among the `_runs`, and a copy."""
-    size, width = len(matrices), matrices.shape[1] // block
+def _places(size: int, width: int, unknowns: Ints, block: int) -> Ints:
+    """Where some unknowns' rows and columns lie among the `_runs` of a batch of matrices."""
     starts = (np.arange(size)[:, None] * width + unknowns)[:, :, None] * block + np.arange(block)
-    places = (starts.reshape(-1, 1) * width + unknowns).ravel()
-    values = _runs(matrices, block).take(places).view(float)
-    return places, values.reshape(size, len(unknowns) * block, -1)
+    return (starts.reshape(-1, 1) * width + unknowns).ravel()
+
+
+def _taken(matrices: Floats, places: Ints, shape: tuple[int, ...], block: int) -> Floats:
+    return _runs(matrices, block).take(places).view(float).reshape(shape)
 
 
 def _inverse_root(matrices: Floats, signs: Floats | None) -> Floats:

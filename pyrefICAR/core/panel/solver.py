@@ -20,7 +20,7 @@ Found = TypeVar("Found")
 Keep = Callable[[CellPosterior], Columns]  # arrays whose first axis runs over a batch of points
 
 BROKEN = -1e100  # the log-likelihood of a point whose factors rounding broke
-_BATCH_BYTES, _LARGEST_BATCH = 6e7, 32
+_BATCH_BYTES, _LARGEST_BATCH = 1.7e8, 32
 
 
 @dataclass(frozen=True)

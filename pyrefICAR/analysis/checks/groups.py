@@ -43,7 +43,7 @@ def groupings(problem: Problem) -> list[Grouping]:
     layout, design, seen = problem.layout, problem.design, problem.layout.observed
     matrix, found = design.matrix[layout.observed_in_design], []
     ranges, period = np.ptp(matrix, axis=0), layout.period[seen]
-    known = [] if layout.groups is None else [layout.groups.of_row[seen[~layout.absent]]]
+    known = [] if layout.groups is None else [layout.groups.of_row[seen]]
     for name, level in _labels(problem):
         own = level[seen]
         if any(_same_groups(own, other) for other in known):

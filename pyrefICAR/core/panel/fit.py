@@ -28,6 +28,7 @@ from .solver import Keep
 from .variances import VariancePosterior
 
 _LEAST_UNEXPLAINED = 1e-7  # of a row that the others can predict
+_SECONDS_TO_LEAVE_OUT, _MOST_TO_LEAVE_OUT = 1.0, 128  # of factorisations, and points
 _FARTHEST = 1.4  # sds that leaving a row out may move the variances, before it is refitted
 
 
@@ -124,7 +125,7 @@ class PanelFit:
             table["observed"] = model.likelihood.raw_values()
             missing = np.flatnonzero(~model.likelihood.observed)
             if change is None and len(missing):
-                new = self._cavity[:, missing]
+                new = _cavities(self._posterior)[:, missing]
                 mixture = SkewMixture.of(self._weights, new.mean, new.variance, 0.0)
                 for name, tail in zip(("new_lower", "new_upper"), _tails(level), strict=True):
                     table[name][missing] = mixture.quantile(tail)
@@ -138,23 +139,28 @@ class PanelFit:
     def leave_one_out(self, runner: Runner) -> Columns:
         """One cell is left out at a time: its region's other periods stay."""
         model, likelihood = self._model, self._model.likelihood
-        log_densities = likelihood.tilt(self._cavity).log_normaliser
-        weights = weights_without(self._weights, log_densities)
-        table = predict_left_out(likelihood, weights, self._cavity, runner)
+        # The sum of the log densities depends on the variances' spread, which needs more points.
+        size = min(_SECONDS_TO_LEAVE_OUT / self._posterior.solver.seconds, _MOST_TO_LEAVE_OUT)
+        posterior = self._posterior.with_subsample(max(size, 1), runner)
+        shares, cavities = posterior.subsample_weights(), _cavities(posterior)
+        log_densities = likelihood.tilt(cavities).log_normaliser
+        table = predict_left_out(
+            likelihood, weights_without(shares, log_densities), cavities, runner
+        )
         known = likelihood.observed & (self._kept("unexplained").max(axis=0) > _LEAST_UNEXPLAINED)
         if model.tail(model.width) < 2:  # then the posterior needs every informative row
             known &= ~likelihood.informative()
 
         def refit(row: int) -> Floats:
             rest, own = PanelFit(model.without(row), self._spatial, SERIAL), np.array([row])
-            cavity = rest._cavity[:, own]
+            cavity = _cavities(rest._posterior)[:, own]
             found = predict_left_out(likelihood.take(own), rest._weights[:, None], cavity, SERIAL)
             # Its density comes from the far tail of the variances, so take p(y) / p(the others).
             found[2] = self._log_evidence - rest._log_evidence
             return found[:, 0]
 
         # Without an outlier, the variances may lie beyond the points.
-        shift = self._weights @ (log_densities - self._weights @ log_densities) ** 2
+        shift = shares @ (log_densities - shares @ log_densities) ** 2
         far = np.flatnonzero(known & (shift > _FARTHEST**2))
         for row, found in zip(far, runner.map_here(refit, far.tolist(), "Refitting"), strict=True):
             table[:, row] = found
@@ -202,7 +208,7 @@ class PanelFit:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def _values(self, shift: Shift | None, moved: Floats | float = 0.0) -> FittedValues:
-        likelihood, cavity = self._model.likelihood, self._cavity
+        likelihood, cavity = self._model.likelihood, _cavities(self._posterior)
         if self._model.is_plain:  # its fitted values are normal, with nothing left to tilt them
             unknown = np.full(len(likelihood.observed), np.nan)
             likelihood = KnownErrors(unknown, unknown)
@@ -232,10 +238,6 @@ class PanelFit:
         return self._values(None)
 
     @property
-    def _cavity(self) -> Normal:
-        return Normal(self._kept("cavity_mean"), self._kept("cavity_variance"))
-
-    @property
     def _log_evidence(self) -> float:
         posterior = self._posterior
         return float(log_sums((posterior.weights.log + posterior.evidence.log_likelihood)[None])[0])
@@ -253,6 +255,10 @@ class PanelFit:
     @property
     def _sampler(self) -> Sampler:
         return Sampler(self._posterior, self._weights, self._coefficients, self._variances)
+
+
+def _cavities(posterior: Posterior) -> Normal:
+    return Normal(posterior.kept("cavity_mean"), posterior.kept("cavity_variance"))
 
 
 def _tails(level: float) -> tuple[float, float]:

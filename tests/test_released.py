@@ -142,11 +142,32 @@ def names():
         fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
         members = {*dir(kind), *(field.name for field in fields)}
         found[kind.__name__] = sorted(name for name in members if not name.startswith("_"))
-    found |= shared_names(selection, fit, "")
+    found |= shared_names(selection, fit, "") | panel_names()
     for kind in KINDS:
         given = *of_kind(kind), f"{kind}: "
         found |= shared_names(*given) | exported_names(*given)
     return {key: list(value) for key, value in found.items()}
+
+
+def panel_names():
+    """Of a fit with periods and groups, and of the functions that came with them."""
+    graph = icar.Graph.lattice(5)
+    data = icar.simulate(graph, [1, 1], seed=1, periods=2, groups=np.arange(25) // 5)
+    fit = icar.fit("y ~ x1 + (1 | group)", data, graph, period="period")
+    rows = pd.DataFrame({"id": [1, 1], "age": ["a", "b"], "cases": [1, 2], "people": [9, 9]})
+    found = {
+        "simulate": data,
+        "Fit.summary rows": fit.summary().index,
+        "Fit.periods": fit.periods,
+        "Fit.groups": fit.groups,
+        "Fit.change": fit.change(),
+        "Fit.spatial_variation rows": fit.spatial_variation(draws=100).index,
+        "Fit.settings": fit.settings,
+        "Fit.to_dict": fit.to_dict(),
+        "compare": icar.compare({"a": fit, "b": fit}),
+        "expected_counts": icar.expected_counts(rows, "cases", "people", "age", id="id"),
+    }
+    return {f"panel: {key}": value for key, value in found.items()}
 
 
 @functools.cache

@@ -18,7 +18,8 @@ from .points import effective_size
 from .posterior import Posterior
 
 _FLATTER = 0.4
-_CLOSE = 0.15  # the sd of the emulator's errors in the log density
+# The sd of the emulator's errors in the log density: within these seconds of work, and past them.
+_CLOSE, _USABLE, _SECONDS = 0.15, 0.5, 0.4
 _ENOUGH = 400  # effective points, if they are to serve without it
 
 
@@ -69,14 +70,16 @@ class VariancePosterior:
     @classmethod
     def of(cls, posterior: Posterior) -> "VariancePosterior":
         # Some of the new points follow a flatter likelihood, to test the emulator in the tails.
+        affordable = max(1.5 * posterior.points.drawn, _SECONDS / posterior.solver.seconds)
         while posterior.can_grow:
             flatter = _FLATTER * posterior.evidence.log_likelihood
             posterior = posterior.with_more_points(SERIAL, flatter)
-            if posterior.weights.misfit < _CLOSE or posterior.is_spread(_ENOUGH):
+            wanted = _CLOSE if posterior.points.drawn < affordable else _USABLE
+            if posterior.weights.misfit < wanted or posterior.is_spread(_ENOUGH):
                 break
         found, prior, model = posterior.weights, posterior.points.prior, posterior.model
         coordinates, weights = found.cloud.coordinates, found.cloud.posterior
-        if found.misfit > _CLOSE:
+        if found.misfit > (_CLOSE if posterior.is_spread(_ENOUGH) else _USABLE):
             coordinates, weights = posterior.points.coordinates, found.posterior
         used = weights > 1e-9
         weights = weights[used] / weights[used].sum()

@@ -49,11 +49,6 @@ class PanelFit:
         model = self._model
         return self._coefficients.of_all(model.standard_rows(rows, np.arange(model.width)))
 
-    @single_threaded_blas()
-    def levels(self) -> Mixture:
-        """Of the periods, with the covariates at zero."""
-        return self._coefficients.of_all(self._model.level_rows())
-
     def variances(self) -> dict[str, Distribution]:
         return dict(self._variances.distributions)
 
@@ -215,9 +210,10 @@ class PanelFit:
             cavity = Normal(self._kept("fitted_mean"), self._kept("fitted_variance"))
         tilted, few = likelihood.tilt(cavity), self._coefficients.few_events
         values = FittedValues.of(likelihood, self._weights, cavity, tilted, shift)
-        return values.with_few_events(
-            few, tilted, self._model.design_by_row, 0 * self._weights, moved
-        )
+        if few is None:
+            return values
+        design = self._model.design_by_row
+        return values.with_few_events(few, tilted, design, 0 * self._weights, moved)
 
     def _changed(self, change: Change, runner: Runner) -> FittedValues:
         model = self._model

@@ -18,9 +18,12 @@ class Cache:
 
     A key must hold all that its value depends on (see `digest`), so that no result depends on
     what was kept. Threads share the values, so none may be changed. A copy or pickle is empty.
+
+    `is_lasting` says that the user holds the Graph. If not, only results do, and should stay small.
     """
 
     def __init__(self) -> None:
+        self.is_lasting = False
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = Lock()
         self.nbytes = 0
@@ -44,7 +47,7 @@ class Cache:
             return self._entries[key][0]
 
     def keep(self, key: Hashable, value: object) -> None:
-        size = _nbytes(value, set())
+        size = _nbytes(value)
         with self._lock:
             if size <= MOST_BYTES and key not in self._entries:
                 self._entries[key] = value, size
@@ -62,12 +65,15 @@ def digest(*arrays: np.ndarray) -> bytes:
     return summary.digest()
 
 
-def _nbytes(value: object, seen: set[int]) -> int:
+def _nbytes(value: object) -> int:
     """Of the arrays that a value holds, in its attributes, lists and tuples."""
-    while isinstance(value, np.ndarray) and isinstance(value.base, np.ndarray):
-        value = value.base
-    if id(value) in seen or isinstance(value, Cache):
-        return 0
-    seen.add(id(value))
-    parts = value if isinstance(value, list | tuple) else getattr(value, "__dict__", {}).values()
-    return 100 + getattr(value, "nbytes", 0) + sum(_nbytes(part, seen) for part in parts)
+    total, seen, waiting = 0, set(), [value]
+    for part in waiting:
+        while isinstance(part, np.ndarray) and isinstance(part.base, np.ndarray):
+            part = part.base
+        if id(part) in seen or type(part) in (int, slice, Cache):
+            continue
+        seen.add(id(part))
+        total += 100 + getattr(part, "nbytes", 0)
+        waiting += part if type(part) in (list, tuple) else getattr(part, "__dict__", {}).values()
+    return total

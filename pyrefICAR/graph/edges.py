@@ -69,7 +69,8 @@ def edge_links(
         raise InputError("columns must name the two id columns, and perhaps a third of weights.")
     else:
         chosen, doubtful = [column(table, name, source) for name in columns], None
-    if np.mean([bool(_ID_LIST.fullmatch(str(cell))) for cell in chosen[1].iloc[:_SAMPLE]]) > 0.3:
+    sample = chosen[1].iloc[:_SAMPLE].tolist()
+    if np.mean([bool(_ID_LIST.fullmatch(str(cell))) for cell in sample]) > 0.3:
         raise InputError(
             f"{source}: column '{chosen[1].name}' holds lists of ids, but an edge list has one "
             "pair to a row. Split the lists into rows, or give a dict of neighbours."

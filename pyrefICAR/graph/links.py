@@ -64,8 +64,9 @@ def from_pairs(start: np.ndarray, end: np.ndarray, **details: Any) -> Links:
     if start.dtype != end.dtype:
         start, end = start.astype(object), end.astype(object)
     mentions = np.column_stack([start, end]).ravel()
-    numbers = plain_integers(mentions) if mentions.dtype == object else None
-    codes, distinct = pd.factorize(mentions if numbers is None else numbers, use_na_sentinel=False)
+    codes, distinct = pd.factorize(mentions, use_na_sentinel=False)
+    if distinct.dtype == object and (numbers := plain_integers(distinct)) is not None:
+        distinct = numbers
     if distinct.dtype.kind == "i":
         ids = pd.Index(distinct.astype(np.int64))
     else:

@@ -59,6 +59,7 @@ def read_given(data: Any, graph: Any, keys: Keys, match: str) -> Given:
                 "The data hold no polygons, so a graph is needed: give graph= (--graph FILE)."
             )
     regions = _as_graph(Graph(_polygons(rows)) if graph is None else graph, rows, match)
+    regions.cache.is_lasting = isinstance(graph, Graph)
     for notice in regions.notices:
         notify(notice)
     by_id = match == "id" and regions.naming != "none"

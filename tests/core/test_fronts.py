@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import pyrefICAR as icar
-from pyrefICAR.core.linalg.front_factors import FrontFactors
-from pyrefICAR.core.linalg.fronts import Fronts
+from pyrefICAR.core.linalg.batch_factors import BatchFactors, Elimination
 from pyrefICAR.core.linalg.ordering import fill_reducing_order
 from validation import maps
 
@@ -30,8 +29,8 @@ def test_factors_agree_with_dense_algebra(adjacency, kept, monkeypatch):
     n, scale = H.shape[0], np.array([1e-3, 2.0, 50.0])
     mass, columns = rng.lognormal(size=(3, n)), rng.normal(size=(3, n, 2))
     mass[:, (np.arange(n) % 7 == 3) & (H.diagonal() > 2)] = 0
-    fronts = Fronts(H, fill_reducing_order(H + sparse.eye_array(n)))
-    factors = FrontFactors(fronts, mass, scale)
+    plan = Elimination(H, fill_reducing_order(H + sparse.eye_array(n)))
+    factors = BatchFactors(plan, mass, scale)
     dense = mass[:, None] * np.eye(n) + scale[:, None, None] * H.toarray()
     assert_allclose(factors.log_determinant, np.linalg.slogdet(dense)[1], rtol=1e-11)
     assert_allclose(factors.solve(columns), np.linalg.solve(dense, columns), atol=1e-9)

@@ -15,7 +15,7 @@ from validation import maps
 
 @pytest.fixture(params=["fronts", "superlu"])
 def route(request, monkeypatch):
-    monkeypatch.setattr(pencil.Pencil, "_suits_fronts", lambda *_: request.param == "fronts")
+    monkeypatch.setattr(pencil.Pencil, "suits_batches", lambda *_, **__: request.param == "fronts")
 
 
 @pytest.mark.parametrize("missing", [0, 40])

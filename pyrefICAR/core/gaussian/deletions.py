@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..interface import Deletions
-from ..linalg.front_factors import FrontFactors
+from ..linalg.batch_factors import BatchFactors
 from ..spectral.network import Network
 from ..spectral.scaled_columns import Data
 from ..spectral.solvers import LevelSmoother
@@ -64,5 +64,5 @@ def _smoother(network: Network, tau: Floats) -> tuple[Callable[[Floats], Floats]
         levels = LevelSmoother(network)
         return lambda columns: levels.solve(tau, columns), levels.diagonal()
     mass = network.observed[None].astype(float)
-    factors = FrontFactors(network.fronts(), mass, tau)
+    factors = BatchFactors(network.elimination(), mass, tau)
     return lambda columns: factors.solve(columns[None])[0], factors.inverse_diagonal()[0]

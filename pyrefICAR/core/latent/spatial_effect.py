@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..arrays import Bools, Floats
 from ..cache import Cache
-from ..linalg.front_factors import FrontFactors
+from ..linalg.batch_factors import BatchFactors
 from ..spectral.network import Network
 
 
@@ -24,7 +24,7 @@ class SpatialEffect:
     def __init__(self, laplacian: sparse.csr_array, cache: Cache | None = None) -> None:
         self.network = Network(laplacian, cache=cache)
         n, self.piece, self.sizes = self.network.size, self.network.piece, self.network.piece_sizes
-        self.fronts = self.network.fronts()
+        self.elimination = self.network.elimination()
         self._summer = sparse.csr_array((np.ones(n), (self.piece, np.arange(n))))
         # Tying one region of each piece to zero makes H invertible.
         weight = float(laplacian.diagonal().max())
@@ -38,7 +38,7 @@ class SpatialEffect:
 
     def _from_tied(self) -> tuple[float, Floats]:
         """log det(H + ties), and the diagonal of H^+, which is that inverse centred twice."""
-        tied = FrontFactors(self.fronts, self.ties[None], np.ones(1))
+        tied = BatchFactors(self.elimination, self.ties[None], np.ones(1))
         means = tied.solve((1 / self.sizes[self.piece])[None, :, None])[..., 0]
         overall = (self.sums(means) / self.sizes)[:, self.piece]
         return float(tied.log_determinant[0]), (tied.inverse_diagonal() - 2 * means + overall)[0]
@@ -94,7 +94,7 @@ class Smoother:
         self._blind = ~live[effect.piece]  # in a piece with no response, where phi keeps its prior
         # A = kappa W + H. With u = A^-1 1, S / kappa = A^-1 - u u' / (g m^2 + 1'u) in each piece.
         mass = kappa[:, None] * weights + self._blind * effect.ties
-        self._factors = FrontFactors(effect.fronts, mass, np.ones(len(kappa)))
+        self._factors = BatchFactors(effect.elimination, mass, np.ones(len(kappa)))
         columns[:, :, -1] = ~self._blind
         solved = self._factors.solve(columns)
         self._u = solved[:, :, -1].copy()

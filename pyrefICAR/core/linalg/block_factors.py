@@ -14,14 +14,13 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.lapack import dtrtri
 
 from .. import memory
 from ..arrays import Bools, Floats, Ints
+from .dense import inverse_root
 from .elimination_tree import find_fronts
 
 _FIRST_WIDTH = 12  # numbers that are joined before the fronts' costs are known
-_WIDEST_LEAF = 192  # of a triangle that LAPACK inverts, during which other threads must wait
 
 
 @dataclass(frozen=True)
@@ -234,7 +233,7 @@ class BlockFactors:
                 ):
                     if (inside := row < front.n_own).any():
                         blocks[:, row[inside], :, column[inside]] += part[inside]
-            root = _inverse_root(panel[:, :, :own], front.signs)
+            root = inverse_root(panel[:, :, :own], front.signs)
             edge = root @ panel[:, :, own:]
             if len(front.rest):
                 update = edge.swapaxes(1, 2) @ _signed(front, edge)
@@ -312,23 +311,3 @@ def _places(size: int, width: int, unknowns: Ints, block: int) -> Ints:
 
 def _taken(matrices: Floats, places: Ints, shape: tuple[int, ...], block: int) -> Floats:
     return _runs(matrices, block).take(places).view(float).reshape(shape)
-
-
-def _inverse_root(matrices: Floats, signs: Floats | None) -> Floats:
-    """Lower triangular U, with U D U' = diag(signs)."""
-    size = matrices.shape[1]
-    changes = () if signs is None else np.flatnonzero(np.diff(signs)) + 1
-    if not len(changes) and size <= _WIDEST_LEAF:
-        roots = np.linalg.cholesky(matrices if signs is None else signs[0] * matrices)
-        for root in roots:
-            dtrtri(root.T, overwrite_c=True)
-        return roots
-    cut = changes[len(changes) // 2] if len(changes) else size // 2
-    early, late = (None, None) if signs is None else (signs[:cut], signs[cut:])
-    roots = np.zeros(matrices.shape)
-    first = roots[:, :cut, :cut] = _inverse_root(matrices[:, :cut, :cut], early)
-    edge = first @ matrices[:, :cut, cut:]
-    back = (edge if early is None else early[:, None] * edge).swapaxes(1, 2)
-    second = roots[:, cut:, cut:] = _inverse_root(matrices[:, cut:, cut:] - back @ edge, late)
-    roots[:, cut:, :cut] = -(second @ (back @ first))
-    return roots

@@ -60,6 +60,15 @@ def find_fronts(
     return front_of[group_of], parent, front_of[holder] * n + touched
 
 
+def depths(parent: Ints) -> list[int]:
+    """Each node's distance from its root, in a tree whose children come before their parents."""
+    depth, above = [0] * len(parent), parent.tolist()
+    for node in reversed(range(len(above))):
+        if above[node] >= 0:
+            depth[node] = depth[above[node]] + 1
+    return depth
+
+
 def _cost(own: int, rest: int) -> float:
     """Roughly the nanoseconds that a front takes: calls, moving numbers, and arithmetic."""
     moving = 7 * rest**2 + 10 * own * rest + 35 * own**2
@@ -90,12 +99,8 @@ def _contract(parent: Ints, joined: np.ndarray) -> tuple[Ints, Ints]:
 
 def _rests(pairs: Ints, parent: Ints, last: Ints, n: int) -> Ints:
     """A group touches what its entries and its children do, beyond its own last unknown."""
-    depth, listed = [0] * len(parent), parent.tolist()
-    for group in reversed(range(len(listed))):
-        if listed[group] >= 0:
-            depth[group] = depth[listed[group]] + 1
-    depths = np.array(depth)[pairs // n]
-    by_depth = np.split(pairs[np.argsort(depths)], np.cumsum(np.bincount(depths))[:-1])
+    depth = np.array(depths(parent))[pairs // n]
+    by_depth = np.split(pairs[np.argsort(depth)], np.cumsum(np.bincount(depth))[:-1])
     found, inherited = [], pairs[:0]
     for own in reversed(by_depth):
         keys = np.sort(np.concatenate([own, inherited]))

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from .. import memory
 from ..arrays import Floats, Ints
-from .elimination_tree import find_fronts
+from .elimination_tree import depths, find_fronts
 
 _SIZE_RATIO = 1.45  # between the fronts of one stack, which are padded to one size
 _STACK_ENTRIES = 2**17
@@ -44,6 +44,14 @@ class Stack:
     panels: slice  # of the store
     rest: Ints  # (fronts, rest): slots
     _places: Ints | _Runs
+    _sums: tuple[Ints, sparse.csc_array] | None  # the rests' distinct slots, and a sum for each
+
+    def send(self, values: Floats, x: Floats) -> None:
+        """Take (fronts times rest, columns) from the rests' rows of `x`, (slots, columns)."""
+        if self._sums is None:
+            x[self.rest[0]] -= values
+        else:
+            x[self._sums[0]] -= self._sums[1] @ values
 
     @property
     def places(self) -> Ints:
@@ -55,7 +63,7 @@ class Stack:
 
 
 class Fronts:
-    """The symbolic factorisation: all that depends on the pattern, and not on the values.
+    """The fronts of a pattern, and the places of their numbers.
 
     Unknowns sit in slots, in the order of elimination; spare slots are padding. The numbers of
     one factorisation sit in a flat store of `n_places`.
@@ -65,24 +73,25 @@ class Fronts:
     stacks : list of Stack
         In the order of elimination.
     slot : (unknowns,)
-    diagonal : (slots,)
-        Where each slot's diagonal entry is in the store.
-    entry_places, entry_values : (entries,)
-        The matrix, as it is first written into the store.
+    padding
+        The diagonal's places in the spare slots.
+    entry_places, entry_counts : (entries,)
+        Where each entry is in the store, and how many times over the store holds it.
     """
 
-    def __init__(self, matrix: sparse.csr_array, order: Ints) -> None:
-        """`matrix` is symmetric, and `order` limits its fill."""
-        memory.keep_workspace()
-        n, rank = len(order), np.argsort(order)
-        entries = matrix.tocoo()
-        row, column = rank[entries.row], rank[entries.col]
-        front_of, parent, pairs = find_fronts(row, column, n)
+    def __init__(self, links: Ints, entries: Ints, regions: int) -> None:
+        """Unknowns are numbered in the order of elimination.
+
+        `entries` is (2, entries): rows and columns in the lower triangle, with all of the diagonal.
+        `links` is (2, links), earlier end first, and fills in as they do. `regions` is the map's.
+        """
+        n = int(entries.max()) + 1
+        front_of, parent, pairs = find_fronts(*links, n)
         holder, touched = np.divmod(pairs, n)
         owns, rests = np.bincount(front_of), np.bincount(holder, minlength=len(parent))
         memory.require(
             _BYTES_A_NUMBER * (float(owns @ (owns + rests)) + float(rests.max()) ** 2),
-            f"Factorising this graph of {n:,} regions",
+            f"Factorising this graph of {regions:,} regions",
             "Link only nearby regions, or use a machine with more memory.",
         )
         self._is_huge = rests @ rests > _MOST_PLACES_KEPT
@@ -106,17 +115,16 @@ class Fronts:
         self._rest_keys = np.sort(number[holder] * self.n_slots + slot[touched])
         self._first_rest = _starts(rests[sequence])
 
-        self.slot: Ints = slot[rank]  # of each unknown
+        self.slot: Ints = slot  # of each unknown
         ends = _starts(np.array(sizes))
         self.stacks = [self._stack(ends[i], ends[i + 1]) for i in range(len(sizes))]
-        every = np.arange(self.n_slots - 1)
-        self.diagonal: Ints = self._place(every, every)  # of each slot
-        a, b = slot[row], slot[column]
-        used = self._front_at[a] <= self._front_at[b]
-        self.entry_places: Ints = self._place(a[used], b[used])
+        spare = np.flatnonzero(np.bincount(slot, minlength=self.n_slots - 1) == 0)
+        self.padding: Ints = self._place(spare, spare)
+        later, earlier = slot[entries]
+        apart = self._front_at[earlier] < self._front_at[later]
+        self.entry_places: Ints = self._place(*np.where(apart, [earlier, later], [later, earlier]))
         # Between two fronts one place takes both (a, b) and (b, a), so it holds twice the value.
-        twice = np.where(self._front_at[a] < self._front_at[b], 2, 1)
-        self.entry_values: Floats = (entries.data * twice)[used]
+        self.entry_counts: Floats = 1.0 + apart
 
     def _place(self, a: Ints, b: Ints) -> Ints:
         """Where the pair of slots is kept, in the panel of a's front."""
@@ -158,7 +166,14 @@ class Fronts:
             slice(self._first_place[first], self._first_place[stop]),
             rest,
             runs if self._is_huge and size >= _LONG_REST else runs.places(),
+            _sums(rest.ravel()) if len(rest) > 1 else None,
         )
+
+
+def _sums(slots: Ints) -> tuple[Ints, sparse.csc_array]:
+    distinct, which = np.unique(slots, return_inverse=True)
+    entries = np.ones(len(slots)), which, np.arange(len(slots) + 1)
+    return distinct, sparse.csc_array(entries, shape=(len(distinct), len(slots)))
 
 
 def _starts(sizes: Ints) -> Ints:
@@ -166,16 +181,28 @@ def _starts(sizes: Ints) -> Ints:
 
 
 def _stacked(parent: Ints, owns: Ints, rests: Ints) -> list[Ints]:
-    """The fronts of each stack. Children come in earlier stacks than their parents."""
-    height = [0] * len(parent)
-    for front, up in enumerate(parent.tolist()):
-        if up >= 0:
-            height[up] = max(height[up], height[front] + 1)
-    classes = [np.floor(np.log(size + 4) / np.log(_SIZE_RATIO)) for size in (owns, rests)]
-    kinds = np.array([*classes, height])
-    sequence = np.lexsort(kinds)
-    stacks: list[Ints] = []
-    for alike in np.split(sequence, np.flatnonzero(np.diff(kinds[:, sequence]).any(axis=0)) + 1):
+    """The fronts of each stack. Children come in earlier stacks than their parents.
+
+    Of the fronts whose children are done, the farthest from its root goes next, with all its like.
+    """
+    above, depth = parent.tolist(), depths(parent)
+    of_own, of_rest = np.log(np.array([owns, rests]) + 4) // np.log(_SIZE_RATIO)
+    kind = (100 * of_own + of_rest).tolist()
+    waiting = np.bincount(parent[parent >= 0], minlength=len(parent)).tolist()
+    ready: dict[float, list[int]] = {}
+    deepest: dict[float, int] = {}
+    freed, stacks = [front for front, children in enumerate(waiting) if not children], []
+    while freed or ready:
+        for front in freed:
+            ready.setdefault(kind[front], []).append(front)
+            deepest[kind[front]] = max(deepest.get(kind[front], 0), depth[front])
+        chosen = max(deepest, key=deepest.__getitem__)
+        del deepest[chosen]
+        alike, freed = np.sort(ready.pop(chosen)), []
+        for front in alike.tolist():
+            if (up := above[front]) >= 0:
+                waiting[up] -= 1
+                freed += [] if waiting[up] else [up]
         entries = len(alike) * (owns[alike].max() + rests[alike].max()) ** 2
         stacks += np.array_split(alike, min(len(alike), ceil(entries / _STACK_ENTRIES)))
     return stacks

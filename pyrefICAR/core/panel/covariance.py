@@ -14,7 +14,7 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from ..cache import Cache
 from ..latent.spatial_effect import SpatialEffect
-from ..linalg.front_factors import FrontFactors
+from ..linalg.batch_factors import BatchFactors
 
 TERMS = "sigma2", "kappa", "gamma"
 NAMES = *TERMS, *(f"{term}_lasting" for term in TERMS)
@@ -70,7 +70,7 @@ class Effects:
         self.n_groups = 0
         if cells.group is not None:
             self.group[cells.region], self.n_groups = cells.group, int(cells.group.max()) + 1
-        self._tied = FrontFactors(self.spatial.fronts, self.spatial.ties[None], np.ones(1))
+        self._tied = BatchFactors(self.spatial.elimination, self.spatial.ties[None], np.ones(1))
 
     def on_cells(self, values: Floats, fill: float) -> Floats:
         """From (..., rows) to (..., regions, periods)."""

@@ -9,8 +9,8 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Bools, Floats, Ints
 from ..cache import Cache, digest
+from ..linalg.batch_factors import Elimination
 from ..linalg.factors import Factors
-from ..linalg.fronts import Fronts
 from ..linalg.ordering import fill_reducing_order
 
 
@@ -131,10 +131,10 @@ class Network:
             lambda: fill_reducing_order(self.laplacian + sparse.eye_array(self.size)),
         )
 
-    def fronts(self) -> Fronts:
+    def elimination(self) -> Elimination:
         """The symbolic factorisation of `laplacian` plus any diagonal."""
-        key = "fronts", self._matrix_key
-        return self.cache.get(key, lambda: Fronts(self.laplacian, self.order()))
+        key = "elimination", self._matrix_key
+        return self.cache.get(key, lambda: Elimination(self.laplacian, self.order()))
 
     @cached_property
     def incidence(self) -> sparse.csr_array:

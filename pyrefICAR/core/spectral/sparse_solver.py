@@ -1,9 +1,8 @@
 """The sparse solver: a few factorisations of O + tau H, and no n-by-n array."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from math import ceil
-from typing import Any
 
 import numpy as np
 from scipy.linalg import eigvalsh
@@ -11,7 +10,7 @@ from scipy.special import ellipj, ellipkm1
 
 from .. import memory
 from ..arrays import Bools, Floats, Ints
-from ..linalg.front_factors import FrontFactors, batches
+from ..linalg.batch_factors import BatchFactors
 from ..runner import SERIAL, Runner
 from .eigenvalue_weights import SpectralSums, power_sums
 from .krylov import Basis
@@ -28,6 +27,7 @@ _LANCZOS_STEPS = 12
 _CHECK_EVERY, _BETWEEN_CHECKS = 3, 2.0
 _THREADS_FROM = 2500  # regions
 _HUGE = 400_000  # regions
+_MOST_BYTES_KEPT = 2**26  # of factors, by a Graph
 
 
 class SparseSolver:
@@ -97,10 +97,10 @@ class SparseSolver:
         return self._pencil.solve(np.broadcast_to(tau, columns.shape[1]), columns)
 
     def batches(self, size: int) -> list[Ints]:
-        return batches(self._pencil.fronts, size, 2)
+        return self._pencil.elimination.batches(size)
 
     def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        factors = FrontFactors(self._pencil.fronts, self.network.observed[None].astype(float), tau)
+        factors = BatchFactors(self._pencil.elimination, 1.0 * self.network.observed[None], tau)
         solved = factors.solve(np.broadcast_to(columns, (len(tau), *columns.shape)))
         return solved, factors.inverse_diagonal()
 
@@ -122,54 +122,70 @@ class SparseSolver:
 
         Returns those, after the log-determinants at every tau if they are wanted.
         """
-        network = self.network
+        network, pencil = self.network, self._pencil
         padded, h_start = network.pad(start), network.apply(start)
+        batched, solving = pencil.suits_batches(len(tau)), spanning | checking
+        # SuperLU's factors leak if another thread frees them, so only NumPy's are kept.
+        keep = batched and network.cache.is_lasting
+        keep = keep and 8 * pencil.elimination.n_numbers * solving.sum() < _MOST_BYTES_KEPT
 
-        def factorise(node: int) -> tuple[int, float, Floats | None]:
-            log_determinant, solve = self._pencil.factorise(network.observed, tau[node])
-            value = log_determinant() if determinants else np.nan
-            if not (spanning[node] or checking[node]):
-                return node, value, None
-            solution = network.on_observed(solve(padded))
-            return node, value, solution if spanning[node] else h_start.T @ solution
+        def factorise(nodes: Ints) -> tuple[Ints, Floats, list[Floats]]:
+            make = partial(pencil.factorise, network.observed, tau[nodes], batched)
+            if not solving[nodes[0]]:
+                return nodes, make().log_determinant, []
+            key = "factors", network.key, tau[nodes].tobytes()
+            factors = network.cache.get(key, make) if keep else make()
+            solved = factors.solve(np.broadcast_to(padded, (len(nodes), *padded.shape)))
+            found = [network.on_observed(each) for each in solved]
+            values = factors.log_determinant if determinants else np.full(len(nodes), np.nan)
+            return nodes, values, found if spanning[nodes[0]] else [h_start.T @ x for x in found]
 
-        order = np.argsort(spanning, kind="stable")
-        nodes = list(order[(spanning | checking | determinants)[order]])
-        # On a huge map there is room for two factorisations at once only while the basis is small.
-        together = len(nodes) * 3 // 4 if network.size > _HUGE else len(nodes)
+        # The basis grows while the rest are factorised. But a huge map has room for two
+        # factorisations at once only while the basis is small, so there it comes last.
+        kinds, huge = [spanning, checking, ~solving & determinants], network.size > _HUGE
+        tasks = [
+            nodes[part]
+            for nodes in map(np.flatnonzero, kinds[::-1] if huge else kinds)
+            for part in pencil.batches(len(nodes), batched)
+        ]
+        together = len(tasks) * 3 // 4 if huge else len(tasks)
         threads = 2 if network.size >= _THREADS_FROM else 1
         results = chain(
-            SERIAL.map_here(factorise, nodes[:together], "", threads),
-            map(factorise, nodes[together:]),
+            SERIAL.map_here(factorise, tasks[:together], "", threads),
+            map(factorise, tasks[together:]),
         )
         log_determinants, checks = np.empty(len(tau)), []
 
-        def take(result: tuple[int, float, Any]) -> None:
+        def take(result: tuple[Ints, Floats, list[Floats]]) -> None:
             nonlocal h_start
-            node, log_determinant, values = result
-            log_determinants[node] = log_determinant
-            if spanning[node]:
-                h_start = np.empty(0)  # the checks came first, so its memory is free to go
-                basis.add(values)
-            elif checking[node]:
-                checks.append(values)
+            nodes, values, found = result
+            log_determinants[nodes] = values
+            if spanning[nodes[0]]:
+                h_start = np.empty(0) if huge else h_start  # whose checks are done
+                for solution in found:
+                    basis.add(solution)
+            else:
+                checks.extend(found)
 
-        for _ in runner.track(map(take, results), len(nodes), "Factorising"):
+        for _ in runner.track(map(take, results), len(tasks), "Factorising"):
             pass
         return log_determinants, checks
 
     def _at_infinity(self, start: Floats, axis: Axis | None) -> tuple[Axis, float, Floats]:
-        """From the factors at tau = infinity: the axis, sum(log d), and H^+ times the data."""
+        """From the factors at tau = infinity: the axis, sum(log d), and H^+ times the data.
+
+        The sum is found only if the axis is not yet known.
+        """
         network = self.network
         ties, log_factor = network.ties()
         try:
-            log_determinant, solve = self._pencil.factorise(ties, 1.0)
-            log_product = log_determinant()
+            factors = self._pencil.factorise(ties, np.ones(1), self._pencil.suits_batches())
+            log_product = factors.log_determinant.item() if axis is None else np.nan
         except np.linalg.LinAlgError:
             raise too_weakly_joined() from None
 
         def pseudo_inverse(columns: Floats) -> Floats:
-            return network.centre(network.on_observed(solve(network.pad(columns))))
+            return network.centre(network.on_observed(factors.solve(network.pad(columns)[None])[0]))
 
         if axis is None:
             lanczos = Basis(network, _LANCZOS_STEPS)

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...linalg.front_factors import batches
 from ...marginal.priors import KffPrior
-from ...runner import Runner, cores, single_threaded_blas
+from ...runner import Runner, single_threaded_blas
 from ...spectral.solvers import Solver
 from ..likelihood import Likelihood
 from ..spatial_effect import SpatialEffect
@@ -93,4 +92,4 @@ class LatentModel:
         )
 
     def batches(self, size: int) -> list[Ints]:
-        return batches(self.effect.fronts, size, cores())
+        return self.effect.elimination.batches(size)

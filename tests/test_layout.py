@@ -9,8 +9,8 @@ from .helpers import ROOT
 PACKAGE = ROOT / "pyrefICAR"
 # Each may import only those before it.
 FOLDERS = (
-    "errors version datasets core/cache files graph formulas "
-    "core/arrays core/address_space core/memory core/runner core/linalg core/spectral "
+    "errors version datasets core/cache core/address_space core/runner files graph formulas "
+    "core/arrays core/memory core/linalg core/spectral "
     "core/marginal core/subsets core/distributions core/interface "
     "core/gaussian core/latent core/panel "
     "responses problem analysis ref_icar output plots cli"

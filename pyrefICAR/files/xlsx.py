@@ -8,7 +8,7 @@ import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -16,6 +16,7 @@ from xml.etree.ElementTree import fromstring
 
 import numpy as np
 
+from ..core.runner import SERIAL
 from .packed import check_archive
 from .sheets import (
     AS_CSV,
@@ -31,6 +32,7 @@ from .sheets import (
 _WORKBOOK = "xl/workbook.xml"
 _LARGEST_RECTANGLE = 20_000_000  # cells, at 40 bytes each
 _PACKED_WIDTH = 1000
+_HALVED_FROM = 10_000_000  # bytes
 _ADDRESS = re.compile(rb"""\sr=["']([A-Z]*)([0-9]+)["']""")
 _ROW_OR_CELL = re.compile(
     rb"<(?:\w+:)?(?:row\b([^>]*)>|c\b([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.DOTALL
@@ -71,15 +73,37 @@ def _read(file: Path, archive: zipfile.ZipFile, name: str, part: str) -> Cells:
     check_before_reading(file, xml.count(b"<" + data[1] + b"c", data.end(), len(xml) - len(tail)))
     # XlsxWriter saves 0 for a formula with no value, and asks for a calculation on opening.
     asks = bool(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(_WORKBOOK)))
-    details = {
+    details: dict[str, Any] = {
         "uncomputed": _uncomputed(xml, asks) if _may_lack_values(xml, data[1], asks) else [],
         "merged": _merged(tail),
     }
     if _is_scattered(xml, data[1]):
         return Cells.of(*_scattered(archive, name, part, xml), **details)
-    grid, (top, left) = _grid(file, name)
+    read = partial(_in_rectangle, _without_sheets(archive), name, part)
+    parts = SERIAL.map_here(read, _halves(xml, data.start(), data[1]), "Reading", 2)
+    rows, columns, values = (np.concatenate(side) for side in zip(*parts, strict=True))
+    return Cells(rows, columns, values, **details)
+
+
+def _halves(xml: bytes, start: int, prefix: bytes) -> list[list[memoryview]]:
+    """A large sheet as two, each in pieces, for two threads to read. Its cells begin at `start`."""
+    view, numbered = memoryview(xml), re.compile(rb"<%brow\s+r=" % prefix)
+    end = xml.rfind(b"</%bsheetData" % prefix)
+    cut = numbered.search(xml, (start + end) // 2, end) if end - start > _HALVED_FROM else None
+    if cut is None or b"<!" in xml:  # a comment may hold what looks like a row
+        return [[view]]
+    head = view[: xml.index(b">", start) + 1]
+    return [[view[: cut.start()], view[end:]], [head, view[cut.start() :]]]
+
+
+def _in_rectangle(
+    others: dict[str, bytes], name: str, part: str, pieces: list[memoryview]
+) -> tuple[np.ndarray, ...]:
+    """The rows, columns and values of the filled cells."""
+    grid, (top, left) = _grid(others, name, part, pieces)
     rows, columns = np.indices(grid.shape).reshape(2, -1)
-    return Cells.of(rows + top + 1, columns + left + 1, grid.ravel(), **details)
+    cells = Cells.of(rows + top + 1, columns + left + 1, grid.ravel())
+    return cells.rows, cells.columns, cells.values
 
 
 def _is_scattered(xml: bytes, prefix: bytes) -> bool:
@@ -94,13 +118,26 @@ def _is_scattered(xml: bytes, prefix: bytes) -> bool:
     return len(widest) < 4 and bool(re.search(past, xml))
 
 
-def _grid(source: Path | IO[bytes], name: str) -> tuple[np.ndarray, tuple[int, int]]:
-    """The values in the sheet's filled rectangle, and the offsets of its first row and column."""
+def _without_sheets(archive: zipfile.ZipFile) -> dict[str, bytes]:
+    return {name: archive.read(name) for name in archive.namelist() if "worksheets/" not in name}
+
+
+def _grid(
+    others: dict[str, bytes], name: str, part: str, pieces: Iterable[bytes | memoryview]
+) -> tuple[np.ndarray, tuple[int, int]]:
+    """The values in a sheet's filled rectangle, and the offsets of its first row and column.
+
+    calamine reads them from a copy of the workbook, in which the sheet is made of these pieces.
+    """
     from python_calamine import CalamineWorkbook
 
-    # From a stream, since calamine would take a path's extension for the format.
-    with source.open("rb") if isinstance(source, Path) else source as stream:
-        sheet = CalamineWorkbook.from_filelike(stream).get_sheet_by_name(name)
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        with target.open(part, "w", force_zip64=True) as member:
+            member.writelines(pieces)
+        for other in others.keys() - {part}:
+            target.writestr(other, others[other])
+    copy.seek(0)
+    sheet = CalamineWorkbook.from_filelike(copy).get_sheet_by_name(name)
     return np.array(sheet.to_python(), object, ndmin=2), sheet.start or (0, 0)
 
 
@@ -113,14 +150,7 @@ def _scattered(archive: zipfile.ZipFile, name: str, part: str, xml: bytes) -> tu
         if len(places) % _PACKED_WIDTH == 0:
             packed.append(b"</row><row>")
     packed.append(b"</row></sheetData></worksheet>")
-    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
-        for member in archive.namelist():
-            if member == part:
-                target.writestr(member, b"".join(packed))
-            elif "worksheets/" not in member:
-                target.writestr(member, archive.read(member))
-    copy.seek(0)
-    grid, offsets = _grid(copy, name)
+    grid, offsets = _grid(_without_sheets(archive), name, part, [b"".join(packed)])
     order = np.array([_PACKED_WIDTH, 1]) @ (np.indices(grid.shape).reshape(2, -1).T + offsets).T
     inside = order < len(places)
     rows, columns = np.array(places, np.intp).reshape(-1, 2)[order[inside]].T

@@ -191,24 +191,30 @@ SPELLINGS = {
     "no dimension": lambda xml: re.sub(r"<dimension[^>]*>", "", xml),
     "prefixed": lambda xml: re.sub(r"(</?)(?=\w)", r"\1x:", xml).replace("xmlns=", "xmlns:x="),
     "no addresses": lambda xml: re.sub(r' r="[A-F]([0-9]{1,3})"', "", xml),
+    "empty rows after": lambda xml: xml.replace(
+        "</sheetData>", "".join(f'<row r="{i}"/>' for i in range(402, 20_000)) + "</sheetData>"
+    ),
 }
 
 
-@pytest.mark.parametrize("stray", [False, True])
+@pytest.mark.parametrize("route", ["whole", "halved", "stray"])
 @pytest.mark.parametrize("spelling", SPELLINGS)
-def test_every_kind_of_cell_however_the_sheet_is_spelled(spelling, stray, file):
+def test_every_kind_of_cell_however_the_sheet_is_spelled(spelling, route, file, monkeypatch):
+    if route == "halved":
+        monkeypatch.setattr("pyrefICAR.files.xlsx._HALVED_FROM", 0)
     book, day = openpyxl.Workbook(), datetime(2021, 1, 1)
     book.active.append(["id", "y", "day", "flag", "broken", "pending"])
     for i in range(400):
         broken, pending = ("#DIV/0!", "=1+1") if i == 398 else (i, i)
         book.active.append([f" r{i} & co", i / 2, day + timedelta(i / 2), i > 0, broken, pending])
-    if stray:
+    if stray := route == "stray":
         book.active["XFD1048576"] = "x"
     book.save(file)
     rewritten(file, SPELLINGS[spelling])
     with collect_notices(forward=False) as notices:
         found = icar.read_table(file)
     assert found.iloc[3].tolist() == ["r3 & co", 1.5, datetime(2021, 1, 2, 12), True, 3, 3]
+    assert found["y"].tolist() == [i / 2 for i in range(400)]
     assert [dtype.kind for dtype in found.dtypes[1:]] == list("fMbff")
     assert found.isna().sum().tolist() == [0, 0, 0, 0, 1, 1]
     assert (len(found), len(notices)) == (400, 1 + stray)

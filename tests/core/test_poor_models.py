@@ -56,3 +56,11 @@ def test_counts_that_fit_exactly():
     sd = icar.fit(*arguments, family="poisson").summary()["sd"]["f[T.b]"]
     assert sd == pytest.approx((1 / 360 + 1 / 216_000) ** 0.5, rel=0.01)
     assert icar.select(*arguments, family="poisson").inclusion["f"] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("counts", [(343, 343), (299_594, 4363), (568_153, 164), (4855, 1)])
+def test_exact_counts_of_any_size_give_their_ratio(counts):
+    level = np.arange(144) >= 43
+    data = pd.DataFrame({"f": 1 * level, "y": np.where(level, counts[1], counts[0])})
+    slope = icar.fit("y ~ f", data, icar.Graph.lattice(12), family="poisson").summary().loc["f"]
+    assert slope["mean"] == pytest.approx(np.log(counts[1] / counts[0]), abs=0.1 * slope["sd"])

@@ -14,6 +14,7 @@ from ..spatial_effect import Independent, Smoother
 from .model import LatentModel
 
 LEAST_UNEXPLAINED = 1e-9  # 1 - leverage, which is 0 for a region that alone sets a coefficient
+_LEAST_SUM_OF_SQUARES = 1e-10  # it enters as exp(-S^2 / 2)
 
 
 @dataclass(frozen=True)
@@ -129,8 +130,11 @@ class Regression:
         self._information = (w * self._one).sum(axis=1)  # 1'V^-1 1
         self._left = self._unexplained(columns, smoothed[:, :, :-1])
         gram = weighted[:, :, :-2].swapaxes(1, 2) @ self._left
+        # 1'W left is 0 but for rounding, which the columns' weighted means would magnify.
+        means = w[:, None] @ columns / w.sum(axis=1)[:, None, None]
+        gram -= means.swapaxes(1, 2) * (w[:, None] @ self._left)
         # Counts may fit exactly, which is no fault, so S^2 must stay above its rounding.
-        gram[:, -1, -1] *= 1 + 1e-13
+        gram[:, -1, -1] += 1e-13 * gram[:, -1, -1] + _LEAST_SUM_OF_SQUARES
 
         one_mean = self._one @ averager
         self._with_level = smoothed[:, :, -1] + self._one * (one_mean / self._information)[:, None]

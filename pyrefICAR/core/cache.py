@@ -75,5 +75,8 @@ def _nbytes(value: object) -> int:
             continue
         seen.add(id(part))
         total += 100 + getattr(part, "nbytes", 0)
-        waiting += part if type(part) in (list, tuple) else getattr(part, "__dict__", {}).values()
+        if isinstance(part, (list, tuple)):
+            waiting += part
+        else:
+            waiting += getattr(part, "__dict__", {}).values()
     return total

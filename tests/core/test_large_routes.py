@@ -13,22 +13,43 @@ from pyrefICAR.core.spectral.network import Network
 from validation import maps
 
 
-@pytest.fixture(params=["fronts", "superlu"])
+@pytest.fixture(params=["batched", "superlu"])
 def route(request, monkeypatch):
-    monkeypatch.setattr(pencil.Pencil, "suits_batches", lambda *_, **__: request.param == "fronts")
+    monkeypatch.setattr(pencil.Pencil, "suits_batches", lambda *_, **__: request.param == "batched")
 
 
-@pytest.mark.parametrize("missing", [0, 40])
-def test_solves_that_share_a_factorisation(route, missing):
-    rng, n = np.random.default_rng(1), 150
+class UnitNoise:
+    """In place of a generator: zeros, but for a 1 in one row of all the rows that it gives."""
+
+    def __init__(self, row):
+        self.row, self.given = row, 0
+
+    def standard_normal(self, shape):
+        noise = np.zeros(shape)
+        noise[np.arange(shape[0]) + self.given == self.row] = 1
+        self.given += shape[0]
+        return noise
+
+
+@pytest.mark.parametrize(("missing", "width"), [(0, 2), (15, 2), (15, 9)])
+@pytest.mark.parametrize(("level", "spread"), [(2, 0.24), (0.01, 0.03), (1e4, 0.03)])
+def test_draws_that_share_a_factorisation(route, missing, width, level, spread):
+    """A draw is linear in its noise, so unit vectors show its mean and its covariance."""
+    rng, n = np.random.default_rng(1), 60
     laplacian, observed = icar.Graph(maps.delaunay(n, 1, True)).laplacian, np.arange(n) >= missing
     network = Network(laplacian, observed, rng.lognormal(size=n))
-    tau, columns = rng.lognormal(0, 1, 60), rng.normal(size=(n, 60))
-    for tried in (tau, np.sort(tau)):
-        dense = np.diag(1.0 * observed) + tried[:, None, None] * network.laplacian.toarray()
-        exact = np.linalg.solve(dense, columns.T[:, :, None])[:, :, 0].T
-        error = pencil.Pencil(network).solve(tried, columns) - exact
-        assert (np.linalg.norm(error, axis=0) < 2e-8 * np.linalg.norm(exact, axis=0)).all()
+    columns, weights = rng.normal(size=(n, width)), rng.normal(size=(width, 5))
+    draw = pencil.Pencil(network).draw
+    for tau in (rng.lognormal(0, 0.3, 5), level * np.exp(np.linspace(0, spread, 5))):
+        dense = np.diag(1.0 * observed) + tau[:, None, None] * network.laplacian.toarray()
+        covariance = np.linalg.inv(dense)
+        exact = (covariance @ (columns @ weights).T[:, :, None])[:, :, 0].T
+        mean = draw(tau, columns, weights, none := UnitNoise(-1))
+        assert (np.linalg.norm(mean - exact, axis=0) < 2e-8 * np.linalg.norm(exact, axis=0)).all()
+    roots = np.array([draw(tau, columns, weights, UnitNoise(j)) - mean for j in range(none.given)])
+    assert_allclose(
+        np.einsum("jad,jbd->dab", roots, roots), covariance, atol=2e-8 * covariance.max()
+    )
 
 
 @pytest.mark.parametrize("kind", ["pieces", "missing", "uneven", "smooth"])

@@ -62,7 +62,7 @@ def _smoother(network: Network, tau: Floats) -> tuple[Callable[[Floats], Floats]
     """(O + tau H)^-1 as a function, and its diagonal. A selection keeps no solver to ask."""
     if np.isinf(tau).all():
         levels = LevelSmoother(network)
-        return lambda columns: levels.solve(tau, columns), levels.diagonal()
+        return lambda columns: levels.smooth(tau, columns)[0][0], levels.diagonal()
     mass = network.observed[None].astype(float)
     factors = BatchFactors(network.elimination(), mass, tau)
     return lambda columns: factors.solve(columns[None])[0], factors.inverse_diagonal()[0]

@@ -44,9 +44,10 @@ def draw_effects(
     rng: np.random.Generator,
     runner: Runner,
 ) -> Floats:
-    """phi (draws, regions): (O + tau H) phi = O(y - X beta + sigma e1) + sigma sqrt(tau) B' e2."""
+    """phi, (draws, regions), from N(C O(y - X beta), sigma^2 C) for C = (O + tau H)^-1."""
     network, (beta, sigma2, tau) = solver.network, parameters
     centred = (raw[network.observed] - posterior.scaling.means) * network.observed_root[:, None]
+    columns = network.pad(centred)
     shares = network.observed * network.root**2 / network.n_observed
     phi = np.empty((len(tau), network.size))
 
@@ -54,15 +55,7 @@ def draw_effects(
         part, stream = task
         sigma = np.sqrt(sigma2[part])
         weights = np.vstack([-beta[part, 1:].T, np.ones(len(part))]) / sigma  # in units of sigma
-        given = stream.standard_normal((len(centred), len(part)))
-        given += centred @ weights
-        given = network.pad(given)
-        if np.isfinite(tau[part]).all():
-            links = network.noise(stream, len(part))
-            links *= np.sqrt(tau[part])
-            given += links
-            del links
-        effect = solver.solve(tau[part], given)
+        effect = solver.draw(tau[part], columns, weights, stream)
         if network.is_weighted:
             effect /= network.root[:, None]
         effect -= shares @ effect
@@ -70,9 +63,9 @@ def draw_effects(
         phi[part] = effect.T
 
     # Sorted by tau, a chunk needs few factorisations.
-    each = max(min(2 * _CHUNK // network.size, len(tau) // _LEAST_CHUNKS), _LEAST_DRAWS_PER_CHUNK)
+    each = max(min(3 * _CHUNK // network.size, len(tau) // _LEAST_CHUNKS), _LEAST_DRAWS_PER_CHUNK)
     parts = np.array_split(np.argsort(tau), ceil(len(tau) / each))
-    # Normal numbers are a third of the work, and SFC64 is NumPy's quickest source of them.
+    # SFC64 is NumPy's quickest source of random numbers.
     streams = [np.random.default_rng(np.random.SFC64(rng.integers(2**63))) for _ in parts]
     tasks = list(zip(parts, streams, strict=True))
     for _ in runner.map_here(draw, tasks, "Drawing", 2):

@@ -4,6 +4,8 @@ Beside solves they give the exact diagonal of the inverse, which SciPy's factors
 are eliminated first, and what remains goes front by front. Method: Computation, "Factorising".
 """
 
+from copy import copy
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -41,22 +43,39 @@ class Elimination:
 class BatchFactors:
     """Of A = diag(mass) + scale H, for `mass` (batch or 1, unknowns) and `scale` (batch,).
 
-    `log_determinant` is (batch,).
+    `log_determinant` is (batch,). `order` has the unknowns as they are eliminated.
     """
 
     def __init__(self, plan: Elimination, mass: Floats, scale: Floats) -> None:
-        self._leaves = plan.leaves
-        self._first = LeafFactors(plan.leaves, mass, scale)
-        self._rest = FrontFactors(plan.fronts, self._first.remaining)
+        self._leaves, self.order = plan.leaves, plan.leaves.unknown
+        self._first, remaining = LeafFactors.of(plan.leaves, mass, scale)
+        self._rest = FrontFactors(plan.fronts, remaining)
         self.log_determinant: Floats = self._first.log_determinant + self._rest.log_determinant
 
     def solve(self, columns: Floats) -> Floats:
         """A^-1 times (batch, unknowns, columns)."""
-        x = np.ascontiguousarray(columns.swapaxes(0, 1)[self._leaves.unknown], float)
+        x = np.ascontiguousarray(columns.swapaxes(0, 1)[self.order], float)
+        self.solve_in_order(x)
+        return x.take(self._leaves.place, axis=0).swapaxes(0, 1)
+
+    def solve_in_order(self, x: Floats) -> None:
+        """The same in place, on a contiguous (unknowns in `order`, batch, columns)."""
         self._first.forward(x)
         self._rest.solve(x[self._leaves.size :])
         self._first.backward(x)
-        return x.take(self._leaves.place, axis=0).swapaxes(0, 1)
+
+    def draw_in_order(self, x: Floats) -> None:
+        """Likewise, from standard normal numbers to draws from N(0, A^-1): half of a solve."""
+        self._rest.draw(x[self._leaves.size :])
+        x[: self._leaves.size] *= np.sqrt(self._first.reciprocals)[:, :, None]
+        self._first.backward(x)
+
+    def in_single_precision(self) -> "BatchFactors":
+        """For columns in single precision, whose solves are twice as quick."""
+        other = copy(self)
+        other._first = replace(self._first, lower=self._first.lower.astype(np.float32))
+        other._rest = self._rest.in_single_precision()
+        return other
 
     def inverse_diagonal(self) -> Floats:
         """The diagonal of A^-1, as (batch, unknowns)."""

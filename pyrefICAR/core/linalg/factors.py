@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .ordering import fill_reducing_order, needs_care
 
 _PANELS_FROM = 50_000  # entries; below that, SuperLU is quicker column by column
@@ -38,6 +38,28 @@ class Factors:
         if not pivots.min() > 0:
             raise np.linalg.LinAlgError("A pivot is not positive.")
         return float(np.log(pivots).sum())
+
+
+class SingleFactors:
+    """`Factors` in the manner of `BatchFactors`, as a batch of one.
+
+    `matrix` has its unknowns in `order`, which limits fill, and `rank` is the way back.
+    """
+
+    def __init__(self, matrix: sparse.sparray, order: Ints, rank: Ints) -> None:
+        self._factors, self.order, self._rank = Factors(matrix, ordered=True), order, rank
+        self.n_entries = self._factors.n_entries
+
+    @property
+    def log_determinant(self) -> Floats:
+        return np.array([self._factors.log_determinant()])
+
+    def solve(self, columns: Floats) -> Floats:
+        solved = self._factors.solve(columns[0].take(self.order, axis=0))
+        return solved.T.take(self._rank, axis=1).T[None]
+
+    def solve_in_order(self, x: Floats) -> None:
+        x[:, 0] = self._factors.solve(x[:, 0])
 
 
 def _lu(matrix: sparse.csc_matrix, ordered: bool) -> SuperLU:

@@ -1,5 +1,8 @@
 """The arithmetic of a multifrontal elimination, for a batch of matrices of one pattern."""
 
+from copy import copy
+from functools import cached_property
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -18,12 +21,12 @@ class FrontFactors:
 
     def __init__(self, fronts: Fronts, entries: Floats) -> None:
         self._fronts, size = fronts, len(entries)
-        self._store = store = np.zeros((size, fronts.n_places))
+        store = np.zeros((size, fronts.n_places))
         store[:, fronts.padding] = 1
         store[:, fronts.entry_places] = entries * fronts.entry_counts
         reciprocals = np.empty((size, fronts.n_slots))  # of the pivots' roots
-        for stack in fronts.stacks:
-            corner, gain = _panels(store, stack)
+        self._panels = [_panels(store, stack) for stack in fronts.stacks]
+        for stack, (corner, gain) in zip(fronts.stacks, self._panels, strict=True):
             root = inverse_root(corner.reshape(-1, stack.own, stack.own)).reshape(corner.shape)
             reciprocals[:, stack.slots] = root.diagonal(axis1=2, axis2=3).reshape(size, -1)
             edge = 0.5 * gain
@@ -34,18 +37,39 @@ class FrontFactors:
 
     def solve(self, columns: Floats) -> None:
         """A^-1 times (unknowns, batch, columns), in place, by a forward and a backward pass."""
-        fronts, (_, size, width) = self._fronts, columns.shape
-        x = np.zeros((fronts.n_slots, size, width))
-        x[fronts.slot] = columns
-        steps = [(each, *_panels(self._store, each), _by_front(x, each)) for each in fronts.stacks]
-        for stack, _, gain, own in steps:
-            sent = np.empty((*stack.rest.shape, size, width))
-            np.matmul(gain.swapaxes(2, 3), own, out=sent.transpose(2, 0, 1, 3))
-            stack.send(sent.reshape(stack.rest.size, size * width), x.reshape(len(x), size * width))
-        for stack, inverse, gain, own in reversed(steps):
-            later = x.take(stack.rest, axis=0).transpose(2, 0, 1, 3)
-            np.subtract(inverse @ own, gain @ later, out=own)
-        x.take(fronts.slot, axis=0, out=columns, mode="clip")  # to check would take a copy
+        x = self._in_slots(columns)
+        flat = x.reshape(len(x), -1)
+        for stack, (_, gain) in zip(self._fronts.stacks, self._panels, strict=True):
+            sent = np.empty((*stack.rest.shape, *x.shape[1:]), x.dtype)
+            np.matmul(gain.swapaxes(2, 3), _by_front(x, stack), out=sent.transpose(2, 0, 1, 3))
+            stack.send(sent.reshape(stack.rest.size, flat.shape[1]), flat)
+        self._backward(x, [inverse for inverse, _ in self._panels], columns)
+
+    def draw(self, normal: Floats) -> None:
+        """In place, from standard normal (unknowns, batch, draws) to draws from N(0, A^-1)."""
+        self._backward(self._in_slots(normal), self._roots, normal)
+
+    def in_single_precision(self) -> "FrontFactors":
+        other = copy(self)
+        other._panels = [(a.astype(np.float32), b.astype(np.float32)) for a, b in self._panels]
+        return other
+
+    @cached_property
+    def _roots(self) -> list[np.ndarray]:
+        return [np.linalg.cholesky(inverse) for inverse, _ in self._panels]
+
+    def _in_slots(self, columns: Floats) -> Floats:
+        x = np.zeros((self._fronts.n_slots, *columns.shape[1:]), columns.dtype)
+        x[self._fronts.slot] = columns
+        return x
+
+    def _backward(self, x: Floats, corners: list[Floats], out: Floats) -> None:
+        """Each front's own rows become its corner times them, less its gain times its rest."""
+        steps = zip(self._fronts.stacks, corners, self._panels, strict=True)
+        for stack, corner, (_, gain) in reversed(list(steps)):
+            own, later = _by_front(x, stack), x.take(stack.rest, axis=0).transpose(2, 0, 1, 3)
+            np.subtract(corner @ own, gain @ later, out=own)
+        x.take(self._fronts.slot, axis=0, out=out, mode="clip")  # to check would take a copy
 
     def inverse_entries(self) -> Floats:
         """A^-1 at the plan's entries, as (batch, entries), by Takahashi's recurrence.
@@ -53,9 +77,11 @@ class FrontFactors:
         With Z the inverse on a front's rest, the inverse on its own unknowns is D^-1 + G Z G',
         and between the two it is -G Z.
         """
-        store = np.zeros(self._store.shape)
-        for stack in reversed(self._fronts.stacks):
-            (inverse, gain), (corner, edge) = _panels(self._store, stack), _panels(store, stack)
+        store = np.zeros((len(self.log_determinant), self._fronts.n_places))
+        for stack, (inverse, gain) in zip(
+            self._fronts.stacks[::-1], self._panels[::-1], strict=True
+        ):
+            corner, edge = _panels(store, stack)
             cross = gain @ store.take(stack.places, axis=1)
             np.add(inverse, cross @ gain.swapaxes(2, 3), out=corner)
             np.negative(cross, out=edge)

@@ -86,7 +86,7 @@ class Fronts:
         `links` is (2, links), earlier end first, and fills in as they do. `regions` is the map's.
         """
         n = int(entries.max()) + 1
-        front_of, parent, pairs = find_fronts(*links, n)
+        front_of, parent, pairs = find_fronts(links[0], links[1], n)
         holder, touched = np.divmod(pairs, n)
         owns, rests = np.bincount(front_of), np.bincount(holder, minlength=len(parent))
         memory.require(
@@ -172,7 +172,8 @@ class Fronts:
 
 def _sums(slots: Ints) -> tuple[Ints, sparse.csc_array]:
     distinct, which = np.unique(slots, return_inverse=True)
-    entries = np.ones(len(slots)), which, np.arange(len(slots) + 1)
+    # These ones leave a product in the precision of its other factor.
+    entries = np.ones(len(slots), np.float32), which, np.arange(len(slots) + 1)
     return distinct, sparse.csc_array(entries, shape=(len(distinct), len(slots)))
 
 

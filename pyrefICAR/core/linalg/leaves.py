@@ -188,7 +188,7 @@ def _rounds(links: Ints, n: int) -> tuple[Ints, Ints, Ints]:
         counts = np.bincount(earlier, minlength=n)
         is_leaf = waiting & (counts <= _MOST_LINKS)
         is_leaf[later] = is_leaf[-1] = False  # one unknown at least must remain
-        n_pairs += counts[is_leaf] @ (counts[is_leaf] + 1) // 2
+        n_pairs += int(counts[is_leaf] @ (counts[is_leaf] + 1)) // 2
         if is_leaf.sum() < max(_FEWEST_LEAVES, n**0.5 / 3) or n_pairs > _MOST_PAIRS:
             break
         waiting &= ~is_leaf
@@ -208,15 +208,20 @@ def _ranges(starts: Ints, stops: Ints) -> tuple[Ints, Ints, Ints]:
     return j, np.arange(len(j)) + (starts - begins[:-1])[j], begins
 
 
+@dataclass(frozen=True)
 class LeafFactors:
-    """The leaves' columns of L D L' = diag(mass) + scale H, for a batch of such matrices.
+    """The leaves' columns of L D L' = diag(mass) + scale H, for a batch of such matrices."""
 
-    `mass` is (batch, unknowns), and `scale` is (batch,). `log_determinant` is the leaves' part,
-    and `remaining` is what they leave of the other entries, as (batch, entries).
-    """
+    leaves: Leaves
+    lower: Floats  # L, as (their entries, batch)
+    reciprocals: Floats  # 1/D, as (leaves, batch)
 
-    def __init__(self, leaves: Leaves, mass: Floats, scale: Floats) -> None:
-        self._leaves = leaves
+    @classmethod
+    def of(cls, leaves: Leaves, mass: Floats, scale: Floats) -> tuple["LeafFactors", Floats]:
+        """And what they leave of the other entries, as (batch, entries).
+
+        `mass` is (batch or 1, unknowns), and `scale` is (batch,).
+        """
         entries = np.multiply.outer(leaves.values, scale)
         entries[leaves.diagonal] += mass.T.take(leaves.unknown, axis=0)
         pivot_of = leaves.diagonal[leaves.column[: leaves.diagonal[leaves.size]]]
@@ -228,36 +233,39 @@ class LeafFactors:
         roots = entries.take(leaves.diagonal[: leaves.size], axis=0)
         if not (roots > 0).all():
             raise np.linalg.LinAlgError("A pivot is not positive.")
-        self.log_determinant: Floats = 2 * np.log(roots.T, order="C").sum(axis=1)
-        self.remaining: Floats = entries[len(pivot_of) :].T.copy()
-        self._reciprocals = 1 / (roots * roots)
-        self._lower = entries[: len(pivot_of)] / entries.take(pivot_of, axis=0)
+        lower = entries[: len(pivot_of)] / entries.take(pivot_of, axis=0)
+        return cls(leaves, lower, 1 / (roots * roots)), entries[len(pivot_of) :].T
+
+    @property
+    def log_determinant(self) -> Floats:
+        """(batch,): the leaves' part."""
+        return -np.log(self.reciprocals.T, order="C").sum(axis=1)
 
     def forward(self, x: Floats) -> None:
         """In place, on (unknowns, batch, columns): forward substitution, and division by D."""
-        for rows in self._leaves.patterns(x.shape[1])[0]:
-            rows.substitute(self._lower, x)
-        x[: self._leaves.size] *= self._reciprocals[:, :, None]
+        for rows in self.leaves.patterns(x.shape[1])[0]:
+            rows.substitute(self.lower, x)
+        x[: self.leaves.size] *= self.reciprocals[:, :, None]
 
     def backward(self, x: Floats) -> None:
         """In place, once those that remain hold their solution."""
-        for rows in self._leaves.patterns(x.shape[1])[1]:
-            rows.substitute(self._lower, x)
+        for rows in self.leaves.patterns(x.shape[1])[1]:
+            rows.substitute(self.lower, x)
 
     def inverse(self, remaining: Floats) -> Floats:
         """The inverse Z at all the entries, (entries, batch), from Z at those that remain.
 
         By Takahashi's recurrence, a leaf's column l has -Z l, and its diagonal 1/d + l'Z l.
         """
-        leaves = self._leaves
+        leaves = self.leaves
         found = np.empty((len(leaves.row), len(remaining)))
-        found[len(self._lower) :] = remaining.T
+        found[len(self.lower) :] = remaining.T
         for (unknowns, own), sums in zip(
             leaves.rounds[-2::-1], leaves.inverse_sums[::-1], strict=True
         ):
-            pulled, diagonal = sums(found, self._lower), leaves.diagonal[unknowns]
+            pulled, diagonal = sums(found, self.lower), leaves.diagonal[unknowns]
             np.negative(pulled, out=found[own])
-            pulled *= self._lower[own]
+            pulled *= self.lower[own]
             squares = np.add.reduceat(pulled, diagonal - own.start)
-            found[diagonal] = self._reciprocals[unknowns] + squares
+            found[diagonal] = self.reciprocals[unknowns] + squares
         return found

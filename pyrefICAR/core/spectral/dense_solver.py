@@ -3,14 +3,16 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 
 from .. import memory
 from ..arrays import Floats, Ints
-from ..runner import Runner
+from ..runner import Runner, single_threaded_blas
 from .network import Network
 from .spectrum import Spectrum, checked_axis
 
 _MATRICES_HELD = 5
+_BLAS_THREADS_FROM = 300  # regions; once woken, BLAS's threads spin for longer than less work takes
 
 
 def require_memory(network: Network) -> None:
@@ -29,9 +31,10 @@ class DenseSolver:
     def __init__(self, network: Network) -> None:
         require_memory(network)
         self.network = network
-        values, self._vectors = network.cache.get(
-            ("eigenvectors", network.key), lambda: np.linalg.eigh(network.dense())
-        )
+        with single_threaded_blas(network.size < _BLAS_THREADS_FROM):
+            values, self._vectors = network.cache.get(
+                ("eigenvectors", network.key), lambda: np.linalg.eigh(network.dense())
+            )
         self._values = np.where(np.arange(len(values)) < network.n_pieces, 0, values)
 
     def prepare(self, runner: Runner) -> None:
@@ -42,7 +45,10 @@ class DenseSolver:
         rotated = self._vectors[:, self.network.n_pieces :].T @ data
         return Spectrum(checked_axis(d[0], d[-1]), len(d), d, np.ones(len(d)), d, rotated)
 
-    def solve(self, tau: Floats, columns: Floats) -> Floats:
+    def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
+        return self._solve(tau, columns @ weights + self.network.pencil_noise(tau, rng))
+
+    def _solve(self, tau: Floats, columns: Floats) -> Floats:
         # (O + tau H)^-1 = W diag(1 / (mass + tau stiffness)) W'
         basis = self._pencil[0]
         return basis @ (self._gains(tau) * (basis.T @ columns))
@@ -51,7 +57,7 @@ class DenseSolver:
         return [np.arange(size)]
 
     def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        solved = np.array([self.solve(one, columns) for one in tau[:, None]])
+        solved = np.array([self._solve(one, columns) for one in tau[:, None]])
         return solved, (self._pencil[0] ** 2 @ self._gains(tau)).T
 
     def _gains(self, tau: Floats) -> Floats:

@@ -115,6 +115,11 @@ class Network:
         incidence = self.incidence
         return incidence @ rng.standard_normal((incidence.shape[1], draws))
 
+    def pencil_noise(self, tau: Floats, rng: np.random.Generator) -> Floats:
+        """(regions, draws) from N(0, O + tau H), with a tau for each."""
+        noise = self.pad(rng.standard_normal((self.n_observed, len(tau))))
+        return noise + np.sqrt(tau) * self.noise(rng, len(tau))
+
     @cached_property
     def key(self) -> bytes:
         """For the cache: it stands for the links, the missing responses and the precision."""

@@ -1,15 +1,17 @@
 """Factors of O + tau H for any tau, in one order of elimination, by whichever way is quicker."""
 
 from functools import cached_property
-from math import ceil, log
+from math import ceil
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
 from .. import memory
 from ..arrays import Bools, Floats, Ints
 from ..linalg.batch_factors import BatchFactors, Elimination
-from ..linalg.factors import Factors
+from ..linalg.factors import SingleFactors
+from .nearby import Factorised, Nearby
 from .network import Network
 
 # NumPy's elimination does its arithmetic faster than SuperLU, but each step costs some calls.
@@ -19,27 +21,8 @@ _LEAST_LINKS = 1.5  # for each region: with fewer, the graph is nearly a tree
 _LEAST_NUMBERS_IN_A_STEP = 500
 _HEAVY_BYTES, _HEAVY_BYTES_A_REGION = 1e7, 2000  # factors so full suit NumPy on any graph
 
-_SHARED_WIDTH = 0.25  # of log tau, among solves that share a factorisation
-_SOLVE_TOLERANCE = 1e-8
-_NUMBERS_AT_ONCE, _LEAST_COLUMNS_AT_ONCE = 2**19, 32
-
-
-class _Single:
-    """SuperLU's factors, as a batch of one. The matrix has its regions in `order`."""
-
-    def __init__(self, matrix: sparse.csc_array, order: Ints, rank: Ints) -> None:
-        self.factors, self._order, self._rank = Factors(matrix, ordered=True), order, rank
-
-    @property
-    def log_determinant(self) -> Floats:
-        return np.array([self.factors.log_determinant()])
-
-    def solve(self, columns: Floats) -> Floats:
-        solved = self.factors.solve(columns[0].take(self._order, axis=0))
-        return solved.T.take(self._rank, axis=1).T[None]
-
-
-Factorised = BatchFactors | _Single
+_SHARED_WIDTH = 0.25  # of log tau, among draws that share a factorisation
+_NUMBERS_AT_ONCE, _LEAST_COLUMNS_AT_ONCE = 2**19, 64
 
 
 class Pencil:
@@ -66,8 +49,8 @@ class Pencil:
         ordered, on_diagonal, rank = self._ordered
         matrix = ordered * scales.item()
         matrix.data[on_diagonal] += mass[self._order]
-        single = _Single(matrix, self._order, rank)
-        self.factor_bytes = self.factor_bytes or 12.0 * single.factors.n_entries
+        single = SingleFactors(matrix, self._order, rank)
+        self.factor_bytes = self.factor_bytes or 12.0 * single.n_entries
         return single
 
     def batches(self, size: int, batched: bool) -> list[Ints]:
@@ -85,43 +68,34 @@ class Pencil:
             return False
         return self.elimination.n_numbers > _LEAST_NUMBERS_IN_A_STEP * self.elimination.n_steps
 
-    def solve(self, tau: Floats, columns: Floats) -> Floats:
-        """(O + tau H)^-1 columns, with a tau for each. Close values share one factorisation."""
+    def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
+        """As `Smoother.draw`. Close values of tau share one factorisation."""
         band = np.floor(np.log(tau / tau.min()) / _SHARED_WIDTH)
         at_once = max(_NUMBERS_AT_ONCE // len(columns), _LEAST_COLUMNS_AT_ONCE)
-        solution = np.empty(columns.shape)
+        draws = np.empty((len(columns), len(tau)))
         for members in (np.flatnonzero(band == value) for value in np.unique(band)):
             middle = tau[members].min() * (tau[members].max() / tau[members].min()) ** 0.5
             batched = self.suits_batches(columns=len(members))
             factors = self.factorise(self._network.observed, np.array([middle]), batched)
-            for part in np.array_split(members, ceil(len(members) / at_once)):
-                where = slice(part[0], part[-1] + 1) if np.ptp(part) < len(part) else part
-                solution[:, where] = self._shifted(factors, tau[part] / middle, columns[:, where])
-        return solution
+            nearby, ratio = Nearby(factors, self._network.observed), tau[members] / middle
+            rank = np.argsort(factors.order)
+            terms, shares = nearby.solves(ratio, columns[factors.order], weights[:, members])
+            for part in np.array_split(np.arange(len(members)), ceil(len(members) / at_once)):
+                found = nearby.noise(ratio[part], self._noise(factors, middle, len(part), rng))
+                found += terms @ shares[:, part]
+                own = members[part]
+                where = slice(own[0], own[-1] + 1) if np.ptp(own) < len(own) else own
+                draws[:, where] = found.take(rank, axis=0)
+        return draws
 
-    def _shifted(self, factors: Factorised, ratio: Floats, columns: Floats) -> Floats:
-        """Solves at `ratio` times the tau of A = O + tau H, whose factors are given.
-
-        T = 2 A^-1 O - I has eigenvalues in [-1, 1]. With q = tanh(log(ratio) / 4), the inverse
-        wanted is the Chebyshev series (1 + 2 sum q^k T_k(T)) A^-1 / sqrt(ratio).
-        """
-        network, q = self._network, np.tanh(np.log(ratio) / 4)
-        total = term = factors.solve(columns[None])[0]
-        if not q.any():
-            return total
-        total, previous = total / 2, None
-        for k in range(1, ceil(log(_SOLVE_TOLERANCE / 2) / log(np.abs(q).max()))):
-            seen = term * network.observed[:, None] if network.n_missing else term
-            following = factors.solve(seen[None])[0]
-            following *= 2
-            following -= term
-            if previous is not None:
-                following *= 2
-                following -= previous
-            previous, term = term, following
-            total += q**k * term
-        total *= 2 / np.sqrt(ratio)
-        return total
+    def _noise(self, factors: Factorised, tau: float, size: int, rng: Generator) -> Floats:
+        """(regions in the factors' order, draws) from N(0, (O + tau H)^-1)."""
+        if isinstance(factors, BatchFactors):
+            factors.draw_in_order(noise := rng.standard_normal((self._network.size, 1, size)))
+        else:  # SuperLU gives no half of a solve
+            noise = self._network.pencil_noise(np.full(size, tau), rng)[factors.order, None]
+            factors.solve_in_order(noise)
+        return noise[:, 0]
 
     @cached_property
     def _ordered(self) -> tuple[sparse.csc_array, Ints, Ints]:

@@ -3,6 +3,7 @@
 from typing import Protocol
 
 import numpy as np
+from numpy.random import Generator
 
 from ..arrays import Floats, Ints
 from ..runner import Runner
@@ -21,8 +22,11 @@ class Smoother(Protocol):
 
     network: Network
 
-    def solve(self, tau: Floats, columns: Floats) -> Floats:
-        """(O + tau H)^-1 columns, with one tau for all columns or one for each."""
+    def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
+        """(regions, draws), each from N(C columns @ weights, C) with its own C = (O + tau H)^-1.
+
+        `tau` is (draws,), and `weights` is (columns, draws).
+        """
 
     def batches(self, size: int) -> list[Ints]:
         """So many values of tau, in the groups that `smooth` should take them in."""
@@ -55,8 +59,9 @@ class LevelSmoother:
     def __init__(self, network: Network) -> None:
         self.network = network
 
-    def solve(self, tau: Floats, columns: Floats) -> Floats:
-        return self.network.levels(columns[self.network.observed])
+    def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
+        given = columns[self.network.observed] @ weights
+        return self.network.levels(given + rng.standard_normal(given.shape))
 
     def batches(self, size: int) -> list[Ints]:
         return [np.arange(size)]
@@ -65,7 +70,8 @@ class LevelSmoother:
         return self.network.root**2 / self.network.piece_masses[self.network.piece_of_all]
 
     def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        solved = np.broadcast_to(self.solve(tau, columns), (len(tau), *columns.shape))
+        levels = self.network.levels(columns[self.network.observed])
+        solved = np.broadcast_to(levels, (len(tau), *columns.shape))
         return solved, np.tile(self.diagonal(), (len(tau), 1))
 
 

@@ -5,6 +5,7 @@ from itertools import chain
 from math import ceil
 
 import numpy as np
+from numpy.random import Generator
 from scipy.linalg import eigvalsh
 from scipy.special import ellipj, ellipkm1
 
@@ -93,14 +94,15 @@ class SparseSolver:
             _BETWEEN_CHECKS * _gram_error(tau[checking], checks, ritz, rotated),
         )
 
-    def solve(self, tau: Floats, columns: Floats) -> Floats:
-        return self._pencil.solve(np.broadcast_to(tau, columns.shape[1]), columns)
+    def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
+        return self._pencil.draw(tau, columns, weights, rng)
 
     def batches(self, size: int) -> list[Ints]:
         return self._pencil.elimination.batches(size)
 
     def smooth(self, tau: Floats, columns: Floats) -> tuple[Floats, Floats]:
-        factors = BatchFactors(self._pencil.elimination, 1.0 * self.network.observed[None], tau)
+        mass = self.network.observed[None].astype(float)
+        factors = BatchFactors(self._pencil.elimination, mass, tau)
         solved = factors.solve(np.broadcast_to(columns, (len(tau), *columns.shape)))
         return solved, factors.inverse_diagonal()
 

@@ -95,6 +95,12 @@ class Engine(ABC):
     def model_fit(self, problem: Problem, spatial: bool, runner: Runner) -> tuple[ModelFit, float]:
         """One model's posterior, with its numerical error."""
 
+    def best_fit(
+        self, problem: Problem, spatial: bool, runner: Runner, models: ModelSet, columns: Bools
+    ) -> tuple[ModelFit, float]:
+        """The same for the best of a selection's `models`, which has these of their columns."""
+        return self.model_fit(problem, spatial, runner)
+
 
 class _SpectralEngine(Engine):
     """For one period and no groups, where the prior is the paper's for each model's own design."""
@@ -236,6 +242,17 @@ class PanelEngine(Engine):
 
         model = PanelFit(self._model(problem), spatial, runner)
         return model, model.error
+
+    def best_fit(
+        self, problem: Problem, spatial: bool, runner: Runner, models: ModelSet, columns: Bools
+    ) -> tuple[ModelFit, float]:
+        from ..core.panel.fit import PanelFit
+        from ..core.panel.models import PanelModels
+
+        assert isinstance(models, PanelModels)
+        model = self._model(problem)
+        fit = PanelFit(model, spatial, runner, models.head_start(model, columns, spatial))
+        return fit, fit.error
 
     def _model(self, problem: Problem) -> "PanelModel":
         from ..core.panel.covariance import Cells

@@ -5,6 +5,8 @@ from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
+from ..core.arrays import Bools
+from ..core.interface import ModelSet
 from ..core.runner import Runner
 from ..core.spectral.solvers import SOLVERS
 from ..errors import check_choice, collect_notices
@@ -85,13 +87,25 @@ def fit(
 
 
 def fit_problem(
-    problem: Problem, solver: str, spatial: bool, progress: bool, runner: Runner | None = None
+    problem: Problem,
+    solver: str,
+    spatial: bool,
+    progress: bool,
+    runner: Runner | None = None,
+    best_of: tuple[ModelSet, Bools] | None = None,
 ) -> Fit:
-    """The fit keeps the notices that arise here. Its later work runs on local threads."""
+    """The fit keeps the notices that arise here. Its later work runs on local threads.
+
+    `best_of` is a selection's models and this one's columns among theirs, if it is the best.
+    """
+    runner = runner or make_runner(progress)
     with collect_notices() as notices, numerical_failures():
         engine = Engine.of(problem.layout, solver)
         engine.check_settings(solver)
-        model, error = engine.model_fit(problem, spatial, runner or make_runner(progress))
+        if best_of is None:
+            model, error = engine.model_fit(problem, spatial, runner)
+        else:
+            model, error = engine.best_fit(problem, spatial, runner, *best_of)
         engine.check_accuracy(error, problem)
     settings = {"solver": engine.solver_name, "spatial": spatial, **problem.settings}
     return Fit(problem, settings, progress, tuple(notices), error, model)

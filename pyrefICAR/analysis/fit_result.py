@@ -369,7 +369,7 @@ class Fit(Result):
         if groups is None:
             return pd.DataFrame([], pd.Index([], name="group"), ["effect", *_SPREAD], float)
         with numerical_failures():
-            columns = self._panel.groups(level, self._runner)
+            columns = self._panel.groups(level)
         index = groups.labels
         if periods is not None:
             index = pd.MultiIndex.from_product([index, periods.labels])

@@ -214,6 +214,8 @@ class Selection(Result):
         Returns
         -------
         Fit
+            That of `fit`. On a large table with periods or groups the best model starts from this
+            selection's work, and then the two agree only within their `numerical_error`.
 
         Examples
         --------
@@ -332,8 +334,10 @@ class Selection(Result):
         known = self._best_fits if is_best else {}
         if spatial not in known:
             problem, solver = self._problem.restricted(included), self._settings["solver"]
+            columns = self._prior.space.columns(included[None])[0]
+            best_of = (self._models, columns) if is_best else None
             with collect_notices(forward=False) as notices:
-                result = fit_problem(problem, solver, spatial, self._progress)
+                result = fit_problem(problem, solver, spatial, self._progress, best_of=best_of)
             known[spatial] = replace(result, notices=(*self.notices, *notices)), notices
         return known[spatial]
 

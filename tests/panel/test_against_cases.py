@@ -65,7 +65,24 @@ def test_selection(name):
 
 @pytest.mark.parametrize("name", CASES)
 def test_fit(name):
-    fit, exact = fitted(name), read(name)[2]["fit"]
+    check_fit(fitted(name), read(name)[2]["fit"])
+
+
+@pytest.mark.parametrize("name", ["glasgow_respiratory", "staggered_policy", "uneven_errors"])
+def test_a_fit_that_starts_from_its_selection(name, monkeypatch):
+    """Two useless candidates are added, so the exact fit is that of a submodel."""
+    (formula, table, graph), options, exact = read(name)
+    table[["a", "b"]] = np.random.default_rng(2).normal(size=(len(table), 2))
+    terms = list(icar.select(formula, table, graph, **options).inclusion.index)
+    wider = formula.replace("~", "~ a +") + " + b"
+    selection = icar.select(wider, table, graph, **options, always=terms, model_prior=0.01)
+    monkeypatch.setattr("pyrefICAR.core.panel.models._DEAR", 0)
+    monkeypatch.delattr(posterior, "find_mode")
+    assert selection.models["terms"][0] == ()
+    check_fit(selection.fit(spatial=True), exact["fit"])
+
+
+def check_fit(fit, exact):
     slopes = fit.summary().iloc[1 : 1 + len(exact["slope_mean"])]
     cells = by_period(fit.regions_at(0.95, "link")).rename(columns={"fitted": "mean"})
     tables = [("slope", slopes, 0.1), ("eta", cells, 0.15)]

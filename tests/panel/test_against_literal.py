@@ -10,7 +10,7 @@ from scipy import sparse, special
 
 import pyrefICAR as icar
 from pyrefICAR.core.latent.known_errors import KnownErrors
-from pyrefICAR.core.linalg import block_factors
+from pyrefICAR.core.linalg import dense
 from pyrefICAR.core.panel import cells as in_cells
 from pyrefICAR.core.panel import draws, mode
 from pyrefICAR.core.panel.covariance import NAMES, Cells
@@ -95,6 +95,19 @@ def test_the_likelihood_and_the_coefficients(case):
     close(root @ root.T, case.exact.covariance)
 
 
+def test_a_submodel_is_the_full_model_given_a_zero(case):
+    """Its likelihood is the full one's times the slope's density at 0."""
+    exact, scales = case.exact, case.model.scales
+    dropped = np.arange(case.to_raw.shape[1]) == 0
+    evidence, to_raw = case.fit.evidence().given_zero(dropped), case.to_raw[:, ~dropped]
+    mean, variance, with_slope = exact.mean[-2], exact.covariance[-2, -2], exact.covariance[-2]
+    density = -(np.log(2 * np.pi * variance) + mean**2 / variance) / 2
+    close(evidence.log_likelihood[0] - np.log(scales[1]), exact.log_likelihood + density)
+    close(to_raw @ evidence.mean[0], exact.mean - with_slope * mean / variance)
+    root = to_raw @ evidence.root[0]
+    close(root @ root.T, exact.covariance - np.outer(with_slope, with_slope) / variance)
+
+
 def test_cells_cavities_and_groups(case):
     cells, seen = CellPosterior(case.fit), case.exact.seen
     found = {name: values[0] for name, values in in_cells.usual(cells).items()}
@@ -162,7 +175,7 @@ def test_draws_have_the_joint_posterior(layout):
 
 
 def test_wide_fronts_are_inverted_in_parts(monkeypatch):
-    monkeypatch.setattr(block_factors, "_WIDEST_LEAF", 5)
+    monkeypatch.setattr(dense, "_WIDEST_LEAF", 5)
     test_cells_cavities_and_groups(Case(*LAYOUTS[6], True))
 
 

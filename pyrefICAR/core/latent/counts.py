@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -13,7 +14,8 @@ from .likelihood import Likelihood, Normal, Tilted
 from .tilted import Density, Rule, Terms, tilted_moments, tilted_rules, value_moments
 
 _LARGEST_ETA = 300.0
-_NEARLY_NORMAL = 0.3  # sd of eta, below which Hermite's rule serves
+# Below these sds of eta, Hermite's rule with so many nodes gives the moments to 1e-4 or better.
+_HERMITE_SDS, _HERMITE_SIZES = np.array([0.3, 0.6]), np.array([10, 20, 0])
 _KNEE_WIDTH = 3.0
 
 
@@ -80,6 +82,10 @@ class Counts(ABC):
     def eta_for(self, y: Floats, size: Floats, probability: Floats) -> Floats:
         """Where P(count > y) reaches this probability."""
 
+    def cumulant_and_mean(self, eta: Floats, size: Floats) -> tuple[Floats, Floats]:
+        """size A and size A'."""
+        return size * self.cumulant(eta), size * self.rate(eta)
+
     def terms(self, y: Floats) -> Terms:
         """The log-likelihoods of these counts, (rows,), at the rows' sizes."""
         return _Counted(self, y, self.size, self.log_constant(y, self.size))
@@ -114,6 +120,10 @@ class Counts(ABC):
         return Normal(np.full(len(self.y), overall), np.ones(len(self.y)))
 
     def first_sites(self) -> Normal:
+        return self._first_sites
+
+    @cached_property
+    def _first_sites(self) -> Normal:
         return self.tilt(self.first_cavity()).site
 
     def tilt(self, cavity: Normal) -> Tilted:
@@ -184,6 +194,9 @@ class Poisson(Counts):
 
     def rate(self, eta: Floats) -> Floats:
         return self.cumulant(eta)
+
+    def cumulant_and_mean(self, eta: Floats, size: Floats) -> tuple[Floats, Floats]:
+        return (mean := size * self.rate(eta)), mean
 
     def rate_slope(self, rate: Floats) -> Floats:
         return rate
@@ -273,8 +286,9 @@ class _Counted:
     def log(self, eta: Floats) -> Floats:
         return self.y * eta - self.size * self.family.cumulant(eta)
 
-    def score(self, eta: Floats) -> Floats:
-        return self.y - self.size * self.family.rate(eta)
+    def log_and_score(self, eta: Floats) -> tuple[Floats, Floats]:
+        whole, mean = self.family.cumulant_and_mean(eta, self.size)
+        return self.y * eta - whole, self.y - mean
 
     def slopes(self, eta: Floats) -> tuple[Floats, Floats]:
         rate = self.family.rate(eta)
@@ -285,8 +299,8 @@ class _Counted:
         rough = self.family.rough_eta(self.y, self.size)
         return rough + (cavity.mean - rough) / (1 + self.slopes(rough)[1] * cavity.variance)
 
-    def is_nearly_normal(self, cavity: Normal, sd: Floats) -> Bools:
-        return sd < _NEARLY_NORMAL
+    def hermite_sizes(self, cavity: Normal, sd: Floats) -> Ints:
+        return _HERMITE_SIZES[np.searchsorted(_HERMITE_SDS, sd)]
 
     def wide_rules(
         self, density: Density, mode: Floats, sd: Floats

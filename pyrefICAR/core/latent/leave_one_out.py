@@ -14,6 +14,8 @@ from ..runner import Runner, cores
 from .fitted import row_chunks
 from .likelihood import Likelihood, Normal
 
+PREDICTABLE = 1e-7  # the least 1 - leverage of a row that the others can predict
+
 
 def weights_without(weights: Floats, log_normaliser: Floats) -> Floats:
     """(points, rows): the variances' posterior without each row, from `weights` with all."""

@@ -139,8 +139,8 @@ class _Ranges:
             return self._log_sum(eta) - self.size * self.family.cumulant(eta)
         return self._from_tails(eta)[0]
 
-    def score(self, eta: Floats) -> Floats:
-        return self.slopes(eta)[0]
+    def log_and_score(self, eta: Floats) -> tuple[Floats, Floats]:
+        return self.log(eta), self.slopes(eta)[0]
 
     def slopes(self, eta: Floats) -> tuple[Floats, Floats]:
         """dP/d eta = q (low P(low) - (high + 1) P(high + 1)), where q = A'' / A'."""
@@ -168,8 +168,9 @@ class _Ranges:
         information = self.size * self.family.rate_slope(self.family.rate(nearest))
         return nearest + (cavity.mean - nearest) / (1 + information * cavity.variance)
 
-    def is_nearly_normal(self, cavity: Normal, sd: Floats) -> Bools:
-        return np.sqrt(cavity.variance) < np.minimum(_SMOOTH * self._widths().min(axis=0), 0.3)
+    def hermite_sizes(self, cavity: Normal, sd: Floats) -> Ints:
+        widest = np.minimum(_SMOOTH * self._widths().min(axis=0), 0.3)
+        return np.where(np.sqrt(cavity.variance) < widest, 10, 0)
 
     def wide_rules(
         self, density: Density, mode: Floats, sd: Floats

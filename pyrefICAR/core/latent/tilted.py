@@ -6,6 +6,7 @@ it has a sharp edge and a long tail, and the likelihood chooses a rule that suit
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -14,9 +15,8 @@ from ..arrays import Bools, Floats, Ints
 from ..distributions.skewed import hermite
 from .likelihood import Normal, Tilted
 
-_HERMITE_NODES = 10
 _DROP = 20.0  # of the log density, at the ends of a wide rule
-_CHUNK = 4096  # integrals, so that their points stay in the cache
+_CHUNK = 2048  # integrals, so that their points stay in the cache
 _LEAST_PRECISION = 1e-9  # of a site; less could only upset the algebra
 _LEAST_SHARE = 1e-6  # of the tilted precision, which is the limit instead under a huge variance
 
@@ -32,8 +32,8 @@ class Terms(Protocol):
 
     def log(self, eta: Floats) -> Floats: ...
 
-    def score(self, eta: Floats) -> Floats:
-        """The slope of `log`."""
+    def log_and_score(self, eta: Floats) -> tuple[Floats, Floats]:
+        """`log`, as a new array, and its slope."""
 
     def slopes(self, eta: Floats) -> tuple[Floats, Floats]:
         """The score, and minus its slope."""
@@ -41,8 +41,11 @@ class Terms(Protocol):
     def guess_mode(self, cavity: Normal) -> Floats:
         """A start for Newton's method."""
 
-    def is_nearly_normal(self, cavity: Normal, sd: Floats) -> Bools:
-        """`sd` comes from the integrand's curvature at its mode."""
+    def hermite_sizes(self, cavity: Normal, sd: Floats) -> Ints:
+        """The nodes that Hermite's rule needs, or 0 where it cannot serve.
+
+        `sd` comes from the integrand's curvature at its mode.
+        """
 
     def wide_rules(
         self, density: "Density", mode: Floats, sd: Floats
@@ -55,13 +58,17 @@ class Rule:
     """Points of eta (first axis) for some of the integrals, with weights that sum to 1."""
 
     where: Ints  # in the flattened cavities
-    terms: Terms
     eta: Floats
+    score: Floats
     weights: Floats
     log_normaliser: Floats
 
     def expect(self, values: Floats) -> Floats:
-        return np.einsum("ij,ij->j", self.weights, values)
+        return _summed(self.weights, values)
+
+
+def _summed(first: Floats, second: Floats) -> Floats:
+    return np.einsum("ij,ij->j", first, second)
 
 
 def tilted_rules(terms: Terms, rows: Ints, cavity: Normal) -> Iterator[Rule]:
@@ -73,30 +80,39 @@ def tilted_rules(terms: Terms, rows: Ints, cavity: Normal) -> Iterator[Rule]:
         where = places[start : start + _CHUNK]
         whole = Density(terms[np.arange(start, start + len(where)) % len(rows)], flat[where])
         mode, sd = whole.mode()
-        is_narrow = whole.terms.is_nearly_normal(whole.cavity, sd)
-        if (narrow := np.flatnonzero(is_narrow)).size:
-            nodes, weights = hermite(_HERMITE_NODES)
-            widths = np.outer(weights * np.exp(nodes**2 / 2) * np.sqrt(2 * np.pi), sd[narrow])
-            eta = mode[narrow] + np.outer(nodes, sd[narrow])
-            yield whole[narrow].rule(where[narrow], mode[narrow], eta, widths)
-        if (wide := np.flatnonzero(~is_narrow)).size:
-            rest = whole[wide]
-            for group, eta, widths in rest.terms.wide_rules(rest, mode[wide], sd[wide]):
-                own = wide[group]
-                yield whole[own].rule(where[own], mode[own], eta, widths)
+        sizes = whole.terms.hermite_sizes(whole.cavity, sd)
+        for number in np.flatnonzero(np.bincount(sizes)).tolist():
+            own = np.flatnonzero(sizes == number)
+            part, centre, scale = whole[own], mode[own], sd[own]
+            if number:
+                nodes, widths = _unweighted_hermite(number)
+                yield part.rule(where[own], centre, centre + nodes * scale, widths, scale)
+                continue
+            for group, eta, widths in part.terms.wide_rules(part, centre, scale):
+                yield part[group].rule(where[own[group]], centre[group], eta, widths)
+
+
+@cache
+def _unweighted_hermite(size: int) -> tuple[Floats, Floats]:
+    """Nodes, and the widths that they stand for, as (size, 1)."""
+    nodes, weights = hermite(size)
+    return nodes[:, None], (weights * np.exp(nodes**2 / 2) * np.sqrt(2 * np.pi))[:, None]
 
 
 def tilted_moments(rules: Iterable[Rule], shape: tuple[int, ...], observed: Bools) -> Tilted:
     """Of cavities of this shape, which the rules cover."""
     found = np.empty((6, int(np.prod(shape))))
     for rule in rules:
-        mean, score = rule.expect(rule.eta), rule.terms.score(rule.eta)
-        gap, mean_score = rule.eta - mean, rule.expect(score)
-        square = gap * gap
-        variance, third = rule.expect(square), rule.expect(square * gap)
+        mean, mean_score = rule.expect(rule.eta), rule.expect(rule.score)
+        gap = rule.eta - mean
+        weighted = rule.weights * gap
+        covariance = _summed(weighted, rule.score - mean_score)
+        variance = _summed(weighted, gap)
+        weighted *= gap
+        third = _summed(weighted, gap)
         # By Stein's identity, 1/variance - 1/(the cavity's) = -Cov(eta, score) / variance.
-        precision = rule.expect(gap * (mean_score - score)) / variance
-        precision = np.maximum(precision, np.minimum(_LEAST_PRECISION, _LEAST_SHARE / variance))
+        least = np.minimum(_LEAST_PRECISION, _LEAST_SHARE / variance)
+        precision = np.maximum(-covariance / variance, least)
         site_mean = mean + mean_score / precision
         found[:, rule.where] = rule.log_normaliser, mean, variance, third, site_mean, precision
     log_normaliser, mean, variance, third, site_mean, precision = found.reshape(6, *shape)
@@ -166,9 +182,19 @@ class Density:
             near, far = np.where(inside, middle, near), np.where(inside, far, middle)
         return mode - far[0], mode + far[1]
 
-    def rule(self, where: Ints, mode: Floats, eta: Floats, widths: Floats) -> Rule:
-        peak = self.log(mode)
-        weights = widths * np.exp(np.maximum(self.log(eta) - peak, -100))
+    def rule(
+        self, where: Ints, mode: Floats, eta: Floats, widths: Floats, unit: Floats | float = 1.0
+    ) -> Rule:
+        """The widths are in this `unit`."""
+        peak, (weights, score) = self.log(mode), self.terms.log_and_score(eta)
+        squares = eta - self.cavity.mean
+        squares *= squares
+        squares *= 0.5 / self.cavity.variance
+        squares += peak
+        weights -= squares
+        np.exp(np.maximum(weights, -100, out=weights), out=weights)
+        weights *= widths
         total = weights.sum(axis=0)
-        log_normaliser = peak + np.log(total / np.sqrt(2 * np.pi * self.cavity.variance))
-        return Rule(where, self.terms, eta, weights / total, log_normaliser + self.terms.constant)
+        weights *= 1 / total
+        log_normaliser = peak + np.log(total * unit / np.sqrt(2 * np.pi * self.cavity.variance))
+        return Rule(where, eta, score, weights, log_normaliser + self.terms.constant)

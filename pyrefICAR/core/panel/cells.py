@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..arrays import Columns, Floats
-from ..distributions.skewed import SkewMixture, bend
+from ..distributions.skewed import SkewMixture, bend, hermite
 from ..interface import Deletions
-from ..latent.tilted import hermite
+from ..latent.leave_one_out import PREDICTABLE
 from .covariance import GROUPS, SPATIAL
 from .regression import CellPosterior
 
@@ -90,11 +90,11 @@ def residuals(cells: CellPosterior) -> Floats:
     return fit.model.effects.on_rows(np.where(fit.seen, cells.errors / sds, np.nan))[0]
 
 
-def deletions(cells: CellPosterior, least_unexplained: float) -> Deletions:
+def deletions(cells: CellPosterior) -> Deletions:
     """At one point. A cell is predicted from all the others, its region's other periods too."""
     fit, model = cells.regression, cells.regression.model
     effects, width = model.effects, model.width
-    known = model.likelihood.observed & (cells.unexplained[0] > least_unexplained)
+    known = model.likelihood.observed & (cells.unexplained[0] > PREDICTABLE)
     per_sd = np.where(model.likelihood.observed, cells.precision[0], np.nan) ** -0.5
     root = fit.root[0, :width]
     sds, slopes = np.linalg.norm(root, axis=1), model.rough[:width] + fit.mean[0, :width]
@@ -109,7 +109,7 @@ def deletions(cells: CellPosterior, least_unexplained: float) -> Deletions:
     sums = fit.weights[0].sum(axis=2)
     whole = sums.sum(axis=1)
     left = whole - np.einsum("is,ist,it->i", sums, cells.shared[0], sums)  # 1'Q1 in each region
-    of_region = np.where(left > least_unexplained * whole, left, np.nan) ** -0.5
+    of_region = np.where(left > PREDICTABLE * whole, left, np.nan) ** -0.5
     by_region = (
         cells.residuals[0].sum(axis=1) * of_region,
         on_coefficients.sum(axis=1) @ root.T / sds * of_region[:, None],

@@ -16,15 +16,16 @@ from ..distributions.skewed import SkewMixture
 from ..latent.expectation_propagation import Sweep, iterate_sites
 from ..latent.few_events import FewEvents
 from ..latent.likelihood import Normal, Tilted
+from .mode import Mode
 from .posterior import Posterior
 from .regression import CellPosterior, Regression
+from .solver import Solver
 
 _BINS = 16  # components that stand for the points in an average over many models
 
 
-def sweep_at_mode(posterior: Posterior) -> Sweep[CellPosterior]:
+def sweep_at_mode(solver: Solver, mode: Mode) -> Sweep[CellPosterior]:
     """The last sweep of expectation propagation there."""
-    solver, mode = posterior.solver, posterior.mode
     variances = solver.prior.variances(mode.coordinates[None])
 
     def condition(_: object, sites: Normal) -> CellPosterior:
@@ -121,7 +122,8 @@ class Coefficients:
 
     @cached_property
     def _at_mode(self) -> _AtMode:
-        sweep, model = sweep_at_mode(self.posterior), self.posterior.model
+        model = self.posterior.model
+        sweep = sweep_at_mode(self.posterior.solver, self.posterior.mode)
         cells, root = sweep.gaussian, sweep.gaussian.regression.evidence().root[0]
         with_eta = model.effects.on_rows(cells.with_coefficients(cells.eta))[0]
         pull = with_eta * (model.likelihood.observed / sweep.tilted.variance[0])[:, None]

@@ -14,20 +14,25 @@ from ..distributions.skewed import SkewMixture
 from ..interface import Change, Deletions
 from ..latent.fitted import FittedValues, Shift
 from ..latent.known_errors import KnownErrors
-from ..latent.leave_one_out import leave_one_out_table, predict_left_out, weights_without
+from ..latent.leave_one_out import (
+    PREDICTABLE,
+    leave_one_out_table,
+    predict_left_out,
+    weights_without,
+)
 from ..latent.likelihood import Normal
 from ..runner import SERIAL, Runner, single_threaded_blas
 from . import cells as in_cells
 from .accuracy import made_accurate
 from .coefficients import Coefficients, sweep_at_mode
 from .draws import Sampler
+from .mode import find_mode
 from .model import PanelModel
 from .posterior import Posterior
 from .regression import CellPosterior
-from .solver import Keep
+from .solver import Keep, Solver
 from .variances import VariancePosterior
 
-_LEAST_UNEXPLAINED = 1e-7  # of a row that the others can predict
 _SECONDS_TO_LEAVE_OUT, _MOST_TO_LEAVE_OUT = 1.0, 128  # of factorisations, and points
 _FARTHEST = 1.4  # sds that leaving a row out may move the variances, before it is refitted
 
@@ -36,9 +41,12 @@ class PanelFit:
     """A `ModelFit` whose arrays run over rows. `error` is in posterior sds, of any mean or sd."""
 
     @single_threaded_blas()
-    def __init__(self, model: PanelModel, spatial: bool, runner: Runner) -> None:
+    def __init__(
+        self, model: PanelModel, spatial: bool, runner: Runner, start: Posterior | None = None
+    ) -> None:
+        """`start` is from `PanelModels.head_start`."""
         self._model, self._spatial = model, spatial
-        posterior = replace(Posterior.of(model, spatial, runner), keep=in_cells.usual)
+        posterior = replace(start or Posterior.of(model, spatial, runner), keep=in_cells.usual)
         self._posterior, self.error = made_accurate(posterior, runner)
         self._weights = self._posterior.subsample_weights()
         self._coefficients = Coefficients(self._posterior)
@@ -75,7 +83,7 @@ class PanelFit:
             "upper": likelihood.value(upper),
         }
 
-    def groups(self, level: float, runner: Runner) -> Columns:
+    def groups(self, level: float) -> Columns:
         """(groups, periods): the groups' lasting and passing terms together."""
         mean, variance = self._kept("group_mean"), self._kept("group_variance")
         flat = len(mean), -1
@@ -142,7 +150,7 @@ class PanelFit:
         table = predict_left_out(
             likelihood, weights_without(shares, log_densities), cavities, runner
         )
-        known = likelihood.observed & (self._kept("unexplained").max(axis=0) > _LEAST_UNEXPLAINED)
+        known = likelihood.observed & (self._kept("unexplained").max(axis=0) > PREDICTABLE)
         if model.tail(model.width) < 2:  # then the posterior needs every informative row
             known &= ~likelihood.informative()
 
@@ -164,14 +172,16 @@ class PanelFit:
     @single_threaded_blas()
     def deletions(self) -> Deletions:
         """Not kept, since it holds a factorisation."""
-        return in_cells.deletions(sweep_at_mode(self._posterior).gaussian, _LEAST_UNEXPLAINED)
+        return in_cells.deletions(self._at_mode())
 
     @single_threaded_blas()
     def residuals(self, runner: Runner) -> Columns:
         """Of the sites from their shared part, each over its sd."""
         if not self._spatial:
             return {"without spatial effect": self._residuals}
-        plain = sweep_at_mode(Posterior.of(self._model, False, runner)).gaussian
+        model, unknowns, prior = self._model, self._model.unknowns(False), self._model.prior(False)
+        mode = find_mode(model, unknowns, prior, runner)
+        plain = sweep_at_mode(Solver(model, unknowns, prior, np.empty(0)), mode).gaussian
         return {
             "without spatial effect": in_cells.residuals(plain),
             "with spatial effect": self._residuals,
@@ -186,6 +196,9 @@ class PanelFit:
     def variation(self, size: int, rng: np.random.Generator, runner: Runner) -> Columns:
         """Draws of each term's variance over the observed rows, about its mean in each period."""
         return self._sampler.variation(size, rng, runner)
+
+    def _at_mode(self) -> CellPosterior:
+        return sweep_at_mode(self._posterior.solver, self._posterior.mode).gaussian
 
     def _kept(self, name: str) -> Floats:
         return self._posterior.kept(name)
@@ -241,7 +254,7 @@ class PanelFit:
     @cached_property
     @single_threaded_blas()
     def _residuals(self) -> Floats:
-        return in_cells.residuals(sweep_at_mode(self._posterior).gaussian)
+        return in_cells.residuals(self._at_mode())
 
     @cached_property
     @single_threaded_blas()

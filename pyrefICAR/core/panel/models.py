@@ -36,6 +36,7 @@ _MOST_REVIEWED, _QUICKLY_LISTED = 100, 12  # models, and terms
 # marginal to be within 1.
 _ENOUGH, _FEW, _FEWEST = 24, 14, 8
 _FIRST_SUBSAMPLE, _FIRST_THINNED = 4, 48
+_DEAR = 0.02  # seconds a point. With less, a fit starts afresh, and has the digits of `fit`
 _MOST_CHECKED = 2**20  # models times points
 
 
@@ -238,6 +239,14 @@ class PanelModels:
     @single_threaded_blas()
     def coefficients(self, columns: Bools, spatial: bool, rows: Floats) -> Mixture:
         return self._coefficients[spatial].of_submodel(columns, rows)
+
+    @single_threaded_blas()
+    def head_start(self, model: PanelModel, columns: Bools, spatial: bool) -> Posterior | None:
+        """For the fit of one of the models: these points, if they are dear and they cover it."""
+        if self._kinds[spatial].solver.seconds < _DEAR:
+            return None
+        posterior = self._kinds[spatial].restricted(model, columns)
+        return posterior if posterior.is_spread(_FEWEST) else None
 
     def _first(self, spatial: bool, runner: Runner) -> Posterior:
         full = np.ones((1, self._model.width), bool)

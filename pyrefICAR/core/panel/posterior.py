@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...errors import NumericalError
-from ..arrays import Columns, Floats, Ints
+from ..arrays import Bools, Columns, Floats, Ints
 from ..latent.likelihood import Normal
 from ..runner import Runner
 from .emulator import Weights
@@ -66,6 +66,11 @@ class Posterior:
         points = Points.of(prior, mixture, _ROUND * (1 + (prior.size > 5)), 0)
         solver = Solver(model, unknowns, prior, points.coordinates)
         return cls(solver, mode, points, joined(_weigh(solver, mode, 0, runner)))
+
+    def restricted(self, model: PanelModel, columns: Bools) -> "Posterior":
+        """Of `model`, which has these of the covariates, at the same points and shared sites."""
+        shared = self.shared.given_zero(np.append(~columns, [False] * model.effects.n_periods))
+        return Posterior(replace(self.solver, model=model), self.mode, self.points, shared)
 
     @property
     def model(self) -> PanelModel:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import EPS, Floats, Ints
+from ..arrays import EPS, Bools, Floats, Ints
 from ..latent.likelihood import Normal
 from ..linalg.block_factors import BlockFactors, SplitFactors
 from .covariance import GROUPS, JITTER, SPATIAL, Variances
@@ -31,6 +31,19 @@ class Evidence:
 
     def __getitem__(self, points: Ints) -> "Evidence":
         return Evidence(self.log_likelihood[points], self.mean[points], self.root[points])
+
+    def given_zero(self, dropped: Bools) -> "Evidence":
+        """Of the model without these coefficients, which is this one given that they are 0."""
+        order, out = np.argsort(~dropped, kind="stable"), int(dropped.sum())
+        lower = np.linalg.qr(self.root[:, order].swapaxes(1, 2))[1].swapaxes(1, 2)
+        lower = lower * np.sign(_diagonal(lower))[:, None]
+        scores = np.linalg.solve(lower[:, :out, :out], self.mean[:, dropped, None])
+        spread = np.log(np.sqrt(2 * np.pi) * _diagonal(lower)[:, :out]).sum(axis=1)
+        return Evidence(
+            self.log_likelihood - spread - (scores**2).sum(axis=(1, 2)) / 2,
+            self.mean[:, ~dropped] - (lower[:, out:, :out] @ scores)[..., 0],
+            lower[:, out:, out:],
+        )
 
 
 class Regression:

@@ -11,7 +11,7 @@ from ...arrays import Bools, Columns, Floats
 from ...interface import Change, Deletions
 from ...runner import SERIAL, Runner
 from ..fitted import FittedValues, Shift
-from ..leave_one_out import leave_one_out_table, predict_left_out, weights_without
+from ..leave_one_out import PREDICTABLE, leave_one_out_table, predict_left_out, weights_without
 from ..likelihood import Normal, Tilted
 from .coefficients import CentralFit, Departures, level_and_covariates
 from .integral import Grid, first_grid
@@ -20,7 +20,6 @@ from .regression import FullRegression
 from .sites import FullSweep, last_sweeps
 from .variances import VariancePoints
 
-_LEAST_UNEXPLAINED = 1e-7  # 1 - leverage, of a region that the others can predict
 _EXTRA_POINTS = 3  # on each axis, since leaving a region out moves the variances' posterior
 _FARTHEST = 20.0  # mean squared ratio of the posteriors without and with it: a shift of 1.7 sd
 
@@ -80,7 +79,7 @@ class Regions:
         return cls(
             fitted,
             tilted.log_normaliser,
-            unexplained.max(axis=0) > _LEAST_UNEXPLAINED,
+            unexplained.max(axis=0) > PREDICTABLE,
             points.weights @ phi if grid.spatial else np.zeros(phi.shape[1]),
         )
 
@@ -127,7 +126,7 @@ def deletions(central: CentralFit) -> Deletions:
     regression = FullRegression(model, variances[0], variances[1], central.sites)
     given, observed = regression.conditional, model.likelihood.observed
     unexplained, root = given.unexplained[0], given.root[0, 1:]
-    known = observed & (unexplained > _LEAST_UNEXPLAINED)
+    known = observed & (unexplained > PREDICTABLE)
     per_sd = np.where(observed, np.sqrt(regression.weights[0] / unexplained), np.nan)
     sds = np.linalg.norm(root, axis=1)
 

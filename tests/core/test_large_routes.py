@@ -43,12 +43,12 @@ def test_draws_that_share_a_factorisation(route, missing, width, level, spread):
     for tau in (rng.lognormal(0, 0.3, 5), level * np.exp(np.linspace(0, spread, 5))):
         dense = np.diag(1.0 * observed) + tau[:, None, None] * network.laplacian.toarray()
         covariance = np.linalg.inv(dense)
-        exact = (covariance @ (columns @ weights).T[:, :, None])[:, :, 0].T
+        exact = (covariance @ (columns @ weights).T[:, :, None])[:, :, 0]
         mean = draw(tau, columns, weights, none := UnitNoise(-1))
-        assert (np.linalg.norm(mean - exact, axis=0) < 2e-8 * np.linalg.norm(exact, axis=0)).all()
+        assert (np.linalg.norm(mean - exact, axis=1) < 2e-8 * np.linalg.norm(exact, axis=1)).all()
     roots = np.array([draw(tau, columns, weights, UnitNoise(j)) - mean for j in range(none.given)])
     assert_allclose(
-        np.einsum("jad,jbd->dab", roots, roots), covariance, atol=2e-8 * covariance.max()
+        np.einsum("jda,jdb->dab", roots, roots), covariance, atol=2e-8 * covariance.max()
     )
 
 

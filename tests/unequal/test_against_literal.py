@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 import pyrefICAR as icar
-from pyrefICAR.core.latent.grid import refinement
+from pyrefICAR.core.latent.grid import refinement, regression
 
 from .examples import LATENT, example, fit, probabilities, select
 from .literal import LiteralLatent
@@ -148,3 +148,19 @@ def test_errors_that_differ_a_hundredfold_and_more():
     full = selection.models[(selection.models["terms"] == ("x1",)) & selection.models["spatial"]]
     expected = dense.log_marginal(selection.b, dense.working_sites())
     assert full["log_marginal"].item() == pytest.approx(expected, abs=1e-4)
+
+
+@every_kind
+@pytest.mark.parametrize("missing", [MISSING, (3, 25, 26, 27)])  # the last leaves two pieces blind
+def test_the_working_models_sums(kind, missing):
+    data, graph = example(kind, missing=missing)
+    model, exact = fit(kind, data, graph)._model._model, oracle(kind, data, graph)
+    sites, seen = model.likelihood.first_sites(), exact.seen
+    sigma2, kappa = np.array([[1e-4, 0.1, 0.1, 30], [5, 0.2, 1e-4, 0.01]])
+    V = exact.algebra(sigma2, kappa, sites.variance[seen])[0]
+    columns = np.column_stack([np.ones(len(seen)), model.covariates, sites.mean - model.offset])
+    whole = columns[seen].T @ np.linalg.solve(V, columns[None, seen])
+    gram, log_determinant = regression.gram_and_determinant(model, sigma2, kappa, sites)
+    one = whole[:, :1, :1]
+    assert gram == pytest.approx(whole[:, 1:, 1:] - whole[:, 1:, :1] * whole[:, :1, 1:] / one)
+    assert log_determinant == pytest.approx(np.linalg.slogdet(V * one ** (1 / exact.n))[1])

@@ -57,10 +57,10 @@ def draw_effects(
         weights = np.vstack([-beta[part, 1:].T, np.ones(len(part))]) / sigma  # in units of sigma
         effect = solver.draw(tau[part], columns, weights, stream)
         if network.is_weighted:
-            effect /= network.root[:, None]
-        effect -= shares @ effect
-        effect *= sigma
-        phi[part] = effect.T
+            effect /= network.root
+        effect -= (effect @ shares)[:, None]
+        effect *= sigma[:, None]
+        phi[part] = effect
 
     # Sorted by tau, a chunk needs few factorisations.
     each = max(min(3 * _CHUNK // network.size, len(tau) // _LEAST_CHUNKS), _LEAST_DRAWS_PER_CHUNK)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..cache import Cache
 from ..linalg.batch_factors import BatchFactors
 from ..spectral.network import Network
@@ -43,12 +43,13 @@ class SpatialEffect:
         overall = (self.sums(means) / self.sizes)[:, self.piece]
         return float(tied.log_determinant[0]), (tied.inverse_diagonal() - 2 * means + overall)[0]
 
-    def sums(self, values: Floats) -> Floats:
-        """Over each piece, along the second axis."""
+    def sums(self, values: Floats, order: Ints | None = None) -> Floats:
+        """Over each piece, along the second axis, which may have the regions in another order."""
         if len(self.sizes) == 1:
             return np.einsum("ij...->i...", values)[:, None]
         moved = np.moveaxis(values, 1, 0)
-        sums = self._summer @ moved.reshape(len(moved), -1)
+        summer = self._summer if order is None else self._summer[:, order]
+        sums = summer @ moved.reshape(len(moved), -1)
         return np.moveaxis(sums.reshape(len(sums), *moved.shape[1:]), 0, 1)
 
 
@@ -77,7 +78,66 @@ class Independent:
         return np.zeros((self.weights.shape[1], size))
 
 
-class Smoother:
+class _Factorised:
+    """Of A = kappa W + H, for a batch of W and kappa.
+
+    With u = A^-1 1, S / kappa = A^-1 - u u' / total in each piece, where total = g m^2 + 1'u.
+    """
+
+    def __init__(
+        self, effect: SpatialEffect, observed: Bools, weights: Floats, kappa: Floats
+    ) -> None:
+        self._effect, self._weights, self._kappa = effect, weights, kappa
+        self._live = np.bincount(effect.piece, observed) > 0
+        # In a piece with no response, phi keeps its prior.
+        self._blind = ~self._live[effect.piece]
+        mass = kappa[:, None] * weights + self._blind * effect.ties
+        self._factors = BatchFactors(effect.elimination, mass, np.ones(len(kappa)))
+        self._level = effect.g * effect.sizes.astype(float) ** 2
+
+    def _log_determinant(self, total: Floats) -> Floats:
+        """log |I + kappa C W|."""
+        return (
+            self._factors.log_determinant
+            + np.log(total / self._level).sum(axis=1)
+            - self._effect.log_tied
+            + self._live.sum() * self._effect.log_level
+        )
+
+
+class QuadraticForms(_Factorised):
+    """Sums over the regions alone, which need only half of `Smoother`'s solve."""
+
+    def of(self, columns: Floats) -> tuple[Floats, Floats]:
+        """The Gram matrix of (1, columns) in W - W S W, and log |I + kappa C W|.
+
+        `columns` is (regions, columns).
+        """
+        effect, kappa, order = self._effect, self._kappa[:, None], self._factors.order
+        columns, width = columns[order], columns.shape[1]
+        x = np.empty((len(order), len(kappa), width + 1))
+        np.multiply(self._weights.T[order, :, None], columns[:, None], out=x[:, :, 1:])
+        x[:, :, 0] = ~self._blind[order, None]
+        gram = np.empty((len(kappa), width + 1, width + 1))
+        gram[:, :, 1:] = (x.reshape(len(x), -1).T @ columns).reshape(len(kappa), -1, width)
+
+        scaled = self._factors.half_solve_in_order(x)
+        forms = x.transpose(1, 2, 0) @ scaled.swapaxes(0, 1)
+        by_piece = forms[:, :1]  # u' times 1 and W columns, as (batch, pieces, columns)
+        if len(effect.sizes) > 1:
+            scaled *= x[:, :, :1]
+            by_piece = effect.sums(scaled.swapaxes(0, 1), order)
+        total, pulls = self._level + by_piece[:, :, 0], by_piece[:, :, 1:]
+        levels = (pulls / total[:, :, None]).swapaxes(1, 2) @ pulls
+        gram[:, 1:, 1:] -= kappa[:, :, None] * (forms[:, 1:, 1:] - levels)
+        # 1 - S W 1 is m u / total, and kappa u'W 1 is m, so this row needs no cancellation.
+        shares = self._live * effect.sizes / total
+        gram[:, 0, 0] = shares @ effect.sizes / self._kappa
+        gram[:, 0, 1:] = gram[:, 1:, 0] = (shares[:, None] @ pulls)[:, 0]
+        return gram, self._log_determinant(total)
+
+
+class Smoother(_Factorised):
     """S = (W + C^-1/kappa)^-1, phi's covariance given beta, for a batch of W and kappa."""
 
     def __init__(
@@ -89,25 +149,13 @@ class Smoother:
         columns: Floats,
     ) -> None:
         """`smoothed` is S times `columns` less its last one, which is workspace."""
-        self._effect, self._weights, self._kappa = effect, weights, kappa
-        live = np.bincount(effect.piece, observed) > 0
-        self._blind = ~live[effect.piece]  # in a piece with no response, where phi keeps its prior
-        # A = kappa W + H. With u = A^-1 1, S / kappa = A^-1 - u u' / (g m^2 + 1'u) in each piece.
-        mass = kappa[:, None] * weights + self._blind * effect.ties
-        self._factors = BatchFactors(effect.elimination, mass, np.ones(len(kappa)))
+        super().__init__(effect, observed, weights, kappa)
         columns[:, :, -1] = ~self._blind
         solved = self._factors.solve(columns)
         self._u = solved[:, :, -1].copy()
-        level = effect.g * effect.sizes.astype(float) ** 2
-        total = level + effect.sums(self._u)
+        total = self._level + effect.sums(self._u)
         self._gain = self._u / total[:, effect.piece]
-        # log |I + kappa C W|
-        self.log_determinant: Floats = (
-            self._factors.log_determinant
-            + np.log(total / level).sum(axis=1)
-            - effect.log_tied
-            + live.sum() * effect.log_level
-        )
+        self.log_determinant = self._log_determinant(total)
         # 1 - S W 1, without the cancellation.
         self.unexplained_one: Floats = self._gain * effect.sizes[effect.piece] + self._blind
         self.smoothed = self._with_levels(solved)[:, :, :-1]

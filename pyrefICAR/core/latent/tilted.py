@@ -16,7 +16,7 @@ from ..distributions.skewed import hermite
 from .likelihood import Normal, Tilted
 
 _DROP = 20.0  # of the log density, at the ends of a wide rule
-_CHUNK = 2048  # integrals, so that their points stay in the cache
+_CHUNK = 4096  # integrals, so that their points stay in the cache
 _LEAST_PRECISION = 1e-9  # of a site; less could only upset the algebra
 _LEAST_SHARE = 1e-6  # of the tilted precision, which is the limit instead under a huge variance
 

@@ -61,8 +61,17 @@ class BatchFactors:
     def solve_in_order(self, x: Floats) -> None:
         """The same in place, on a contiguous (unknowns in `order`, batch, columns)."""
         self._first.forward(x)
+        x[: self._leaves.size] *= self._first.reciprocals[:, :, None]
         self._rest.solve(x[self._leaves.size :])
         self._first.backward(x)
+
+    def half_solve_in_order(self, x: Floats) -> Floats:
+        """Likewise to y = L^-1 x, for A = L D L'. Returns z = D^-1 y, so x'A^-1 x = y'z."""
+        size, scaled = self._leaves.size, np.empty(x.shape)
+        self._first.forward(x)
+        np.multiply(x[:size], self._first.reciprocals[:, :, None], out=scaled[:size])
+        scaled[size:] = self._rest.half_solve(x[size:])
+        return scaled
 
     def draw_in_order(self, x: Floats) -> None:
         """Likewise, from standard normal numbers to draws from N(0, A^-1): half of a solve."""

@@ -37,13 +37,16 @@ class FrontFactors:
 
     def solve(self, columns: Floats) -> None:
         """A^-1 times (unknowns, batch, columns), in place, by a forward and a backward pass."""
-        x = self._in_slots(columns)
-        flat = x.reshape(len(x), -1)
-        for stack, (_, gain) in zip(self._fronts.stacks, self._panels, strict=True):
-            sent = np.empty((*stack.rest.shape, *x.shape[1:]), x.dtype)
-            np.matmul(gain.swapaxes(2, 3), _by_front(x, stack), out=sent.transpose(2, 0, 1, 3))
-            stack.send(sent.reshape(stack.rest.size, flat.shape[1]), flat)
-        self._backward(x, [inverse for inverse, _ in self._panels], columns)
+        self._backward(self._forward(columns), [inverse for inverse, _ in self._panels], columns)
+
+    def half_solve(self, columns: Floats) -> Floats:
+        """The forward pass alone, in place. Returns its result times each front's D^-1."""
+        x = self._forward(columns)
+        columns[:] = x.take(self._fronts.slot, axis=0)
+        for stack, (inverse, _) in zip(self._fronts.stacks, self._panels, strict=True):
+            own = _by_front(x, stack)
+            own[:] = inverse @ own
+        return x.take(self._fronts.slot, axis=0)
 
     def draw(self, normal: Floats) -> None:
         """In place, from standard normal (unknowns, batch, draws) to draws from N(0, A^-1)."""
@@ -61,6 +64,16 @@ class FrontFactors:
     def _in_slots(self, columns: Floats) -> Floats:
         x = np.zeros((self._fronts.n_slots, *columns.shape[1:]), columns.dtype)
         x[self._fronts.slot] = columns
+        return x
+
+    def _forward(self, columns: Floats) -> Floats:
+        """In slots: each front takes its gain times its own rows from its rest."""
+        x = self._in_slots(columns)
+        flat = x.reshape(len(x), -1)
+        for stack, (_, gain) in zip(self._fronts.stacks, self._panels, strict=True):
+            sent = np.empty((*stack.rest.shape, *x.shape[1:]), x.dtype)
+            np.matmul(gain.swapaxes(2, 3), _by_front(x, stack), out=sent.transpose(2, 0, 1, 3))
+            stack.send(sent.reshape(stack.rest.size, flat.shape[1]), flat)
         return x
 
     def _backward(self, x: Floats, corners: list[Floats], out: Floats) -> None:

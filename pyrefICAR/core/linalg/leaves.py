@@ -242,13 +242,12 @@ class LeafFactors:
         return -np.log(self.reciprocals.T, order="C").sum(axis=1)
 
     def forward(self, x: Floats) -> None:
-        """In place, on (unknowns, batch, columns): forward substitution, and division by D."""
+        """In place, on (unknowns, batch, columns): L^-1 times them."""
         for rows in self.leaves.patterns(x.shape[1])[0]:
             rows.substitute(self.lower, x)
-        x[: self.leaves.size] *= self.reciprocals[:, :, None]
 
     def backward(self, x: Floats) -> None:
-        """In place, once those that remain hold their solution."""
+        """Likewise by L', once those that remain hold their solution."""
         for rows in self.leaves.patterns(x.shape[1])[1]:
             rows.substitute(self.lower, x)
 

@@ -46,7 +46,7 @@ class DenseSolver:
         return Spectrum(checked_axis(d[0], d[-1]), len(d), d, np.ones(len(d)), d, rotated)
 
     def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
-        return self._solve(tau, columns @ weights + self.network.pencil_noise(tau, rng))
+        return self._solve(tau, columns @ weights + self.network.pencil_noise(tau, rng)).T
 
     def _solve(self, tau: Floats, columns: Floats) -> Floats:
         # (O + tau H)^-1 = W diag(1 / (mass + tau stiffness)) W'

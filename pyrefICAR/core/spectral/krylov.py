@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..runner import SERIAL
 from .network import Network
 
 _NOTHING_NEW = 1e-7
@@ -40,11 +41,16 @@ class Basis:
     def coordinates(self, columns: Floats) -> Floats:
         return self._rows[: self.size] @ columns
 
-    def ritz(self) -> tuple[Floats, Floats]:
+    def ritz(self, threads: int = 1) -> tuple[Floats, Floats]:
         """Eigenvalues and eigenvectors of the projection of H."""
         projection = np.zeros((self.size, self.size))
-        for start in range(0, self.size, _COLUMNS_AT_ONCE):
+
+        def project(start: int) -> None:
             stop = min(start + _COLUMNS_AT_ONCE, self.size)
             product = self._network.apply(self._rows[start:stop].T)
             projection[:stop, start:stop] = self._rows[:stop] @ product
+
+        # With missing responses the products need SuperLU's solves, which are not safe to share.
+        threads = 1 if self._network.n_missing else threads
+        list(SERIAL.map_here(project, range(0, self.size, _COLUMNS_AT_ONCE), "", threads))
         return np.linalg.eigh(projection, UPLO="U")

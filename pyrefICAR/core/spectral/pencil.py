@@ -22,7 +22,8 @@ _LEAST_NUMBERS_IN_A_STEP = 500
 _HEAVY_BYTES, _HEAVY_BYTES_A_REGION = 1e7, 2000  # factors so full suit NumPy on any graph
 
 _SHARED_WIDTH = 0.25  # of log tau, among draws that share a factorisation
-_NUMBERS_AT_ONCE, _LEAST_COLUMNS_AT_ONCE = 2**19, 64
+_NUMBERS_AT_ONCE, _LEAST_COLUMNS_AT_ONCE = 2**19, 32
+_REGIONS_AT_ONCE = 2048  # that are transposed, which is quick only within the cache
 
 
 class Pencil:
@@ -72,9 +73,9 @@ class Pencil:
         """As `Smoother.draw`. Close values of tau share one factorisation."""
         band = np.floor(np.log(tau / tau.min()) / _SHARED_WIDTH)
         at_once = max(_NUMBERS_AT_ONCE // len(columns), _LEAST_COLUMNS_AT_ONCE)
-        draws = np.empty((len(columns), len(tau)))
+        draws = np.empty((len(tau), len(columns)))
         for members in (np.flatnonzero(band == value) for value in np.unique(band)):
-            middle = tau[members].min() * (tau[members].max() / tau[members].min()) ** 0.5
+            middle = float(np.median(tau[members]))
             batched = self.suits_batches(columns=len(members))
             factors = self.factorise(self._network.observed, np.array([middle]), batched)
             nearby, ratio = Nearby(factors, self._network.observed), tau[members] / middle
@@ -83,9 +84,9 @@ class Pencil:
             for part in np.array_split(np.arange(len(members)), ceil(len(members) / at_once)):
                 found = nearby.noise(ratio[part], self._noise(factors, middle, len(part), rng))
                 found += terms @ shares[:, part]
-                own = members[part]
-                where = slice(own[0], own[-1] + 1) if np.ptp(own) < len(own) else own
-                draws[:, where] = found.take(rank, axis=0)
+                for start in range(0, len(rank), _REGIONS_AT_ONCE):
+                    regions = slice(start, start + _REGIONS_AT_ONCE)
+                    draws[members[part], regions] = found.take(rank[regions], axis=0).T
         return draws
 
     def _noise(self, factors: Factorised, tau: float, size: int, rng: Generator) -> Floats:

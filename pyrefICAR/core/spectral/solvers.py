@@ -23,7 +23,7 @@ class Smoother(Protocol):
     network: Network
 
     def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
-        """(regions, draws), each from N(C columns @ weights, C) with its own C = (O + tau H)^-1.
+        """(draws, regions), each from N(C columns @ weights, C) with its own C = (O + tau H)^-1.
 
         `tau` is (draws,), and `weights` is (columns, draws).
         """
@@ -61,7 +61,7 @@ class LevelSmoother:
 
     def draw(self, tau: Floats, columns: Floats, weights: Floats, rng: Generator) -> Floats:
         given = columns[self.network.observed] @ weights
-        return self.network.levels(given + rng.standard_normal(given.shape))
+        return self.network.levels(given + rng.standard_normal(given.shape)).T
 
     def batches(self, size: int) -> list[Ints]:
         return [np.arange(size)]

@@ -42,6 +42,7 @@ class SparseSolver:
 
     def __init__(self, network: Network) -> None:
         self.network = network
+        self._threads = 2 if network.size >= _THREADS_FROM else 1
         # What depends on the map alone, by effort. Unlike the Graph's cache, it goes to workers.
         self._known: dict[int, tuple[Axis, SpectralSums]] = {}
 
@@ -82,7 +83,7 @@ class SparseSolver:
         self._known[effort] = known
         sums: SpectralSums = known[1]
 
-        ritz, rotation = basis.ritz()
+        ritz, rotation = basis.ritz(self._threads)
         rotated = rotation.T @ basis.coordinates(start)
         return Spectrum(
             axis,
@@ -151,9 +152,8 @@ class SparseSolver:
             for part in pencil.batches(len(nodes), batched)
         ]
         together = len(tasks) * 3 // 4 if huge else len(tasks)
-        threads = 2 if network.size >= _THREADS_FROM else 1
         results = chain(
-            SERIAL.map_here(factorise, tasks[:together], "", threads),
+            SERIAL.map_here(factorise, tasks[:together], "", self._threads),
             map(factorise, tasks[together:]),
         )
         log_determinants, checks = np.empty(len(tau)), []

@@ -4,6 +4,7 @@ Their departure from a normal distribution is found at one central value of the 
 "Fitting" in docs/counts-method.md.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,14 +12,13 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...distributions.skewed import SkewMixture
-from ...runner import SERIAL
+from ..expectation_propagation import iterate_sites
 from ..few_events import FewEvents
 from ..likelihood import Normal
 from .integral import Grid
 from .interpolation import product
 from .model import LatentModel
-from .regression import Regional, Regression, Sums
-from .sites import fit_nodes
+from .regression import FullRegression, Regional, Regression, Sums
 from .variances import VariancePoints
 
 
@@ -48,11 +48,14 @@ class CentralFit:
             sigma2 = np.exp([weights @ np.log(sigma2)])
         kappa = np.exp([weights @ np.log(kappa)]) if grid.spatial else np.zeros(1)
         start = grid.sites_near(np.array([weights @ first]), np.array([weights @ second]))
-        nodes = fit_nodes(model, sigma2, kappa, start, SERIAL)
-        if nodes.sites is None:
-            return cls(model, sigma2[0], kappa[0], nodes.sums, None, start)
-        regional = Regression(model, sigma2, kappa, nodes.sites).regional()
-        return cls(model, sigma2[0], kappa[0], nodes.sums, regional, nodes.sites[0])
+        if model.likelihood.is_normal:
+            sums = Regression(model, sigma2, kappa, start).sums
+            return cls(model, sigma2[0], kappa[0], sums, None, start)
+        sweeps = iterate_sites(
+            model.likelihood, lambda _, sites: FullRegression(model, sigma2, kappa, sites), start
+        )
+        last = deque(sweeps, maxlen=1)[0][1].gaussian
+        return cls(model, sigma2[0], kappa[0], last.sums, last.by_region, last.sites[0])
 
     @property
     def total(self) -> float:

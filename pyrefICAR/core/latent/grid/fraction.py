@@ -14,13 +14,13 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints, single
 from ...distributions.mixtures import log_sums
 from ...marginal.integrand import Eliminated, eliminate
-from ...runner import Runner
+from ...runner import Runner, cores
 from ...spectral.rho_axis import Axis
 from ..likelihood import Normal
 from .interpolation import NO_AXIS, Rectangle, axis_for, product, unresolved
 from .model import LatentModel
 from .prior import OwnPrior
-from .sites import regress
+from .regression import gram_and_determinant
 
 _MOST_ROUNDS = 10
 _PATIENCE = 2  # rounds, before the axis of rho is made longer
@@ -84,7 +84,12 @@ def _working_model(
     tau = axis.tau(rho) if spatial else np.full(len(s), np.inf)
     kappa = s / tau
     c = s + model.prior.middle * kappa
-    sums = regress(model, sigma2, kappa, sites, runner)
+
+    def work(batch: Ints) -> tuple[Floats, Floats]:
+        return gram_and_determinant(model, sigma2[batch], kappa[batch], sites)
+
+    parts = runner.map_here(work, model.batches(len(sigma2)), "Factorising", cores())
+    gram, log_determinant = map(np.concatenate, zip(*parts, strict=True))
     across = rectangle.second.size
     weight = np.repeat([(1 / (value + sites.variance)).sum() for value in sigma2[::across]], across)
     return WorkingModel(
@@ -93,8 +98,8 @@ def _working_model(
         bounds,
         axis,
         rectangle,
-        sums.gram * c[:, None, None],
-        sums.log_determinant - (model.n - 1) * np.log(c),
+        gram * c[:, None, None],
+        log_determinant - (model.n - 1) * np.log(c),
         np.log(s * weight),
         model.prior.own(model.prior.axis.rho(tau)) if spatial else None,
     )

@@ -34,6 +34,7 @@ class LatentModel:
     offset: Floats
 
     @classmethod
+    @single_threaded_blas()
     def of(
         cls,
         likelihood: Likelihood,
@@ -46,8 +47,7 @@ class LatentModel:
         """`spectral` is the Gaussian analysis's solver, its columns, and its KFF prior."""
         (solver, columns, kff), observed = spectral, likelihood.observed
         values = likelihood.first_sites().mean - offset
-        with single_threaded_blas():
-            spectrum = solver.spectrum(columns, runner, 0 if likelihood.is_normal else -2)
+        spectrum = solver.spectrum(columns, runner, 0 if likelihood.is_normal else -2)
         prior = VariancePrior(spectrum, float(np.median(likelihood.sampling_variances())), kff)
         means = covariates[observed].mean(axis=0)
         scales = np.abs(covariates[observed] - means).max(axis=0)

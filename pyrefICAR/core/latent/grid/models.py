@@ -229,6 +229,8 @@ def _integrals(
     whole = rule_for(part.working, 1.0, centre, ends, np.ones(2))
     rough = whole.log_integral(*whole.parts_of(ends[:1]), ends[:1].sum(axis=1))
     gap = own.log_integral(own.kernel_of(ends[:1]))[0] - rough
+    if 1e-6 * own.model.n < own.model.tolerance:
+        whole = whole.in_single_precision()
     return Integrals(own, part, whole, float(gap[0]))
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ..likelihood import Normal
-from ..spatial_effect import Independent, Smoother
+from ..spatial_effect import Independent, QuadraticForms, Smoother
 from .model import LatentModel
 
 LEAST_UNEXPLAINED = 1e-9  # 1 - leverage, which is 0 for a region that alone sets a coefficient
@@ -97,6 +97,30 @@ class Conditional:
         return self.loadings * self.reach[:, :, None]
 
 
+def _positive(gram: Floats) -> Floats:
+    """Symmetric, with S^2 above its rounding: counts may fit exactly, which is no fault."""
+    gram = (gram + gram.swapaxes(1, 2)) / 2
+    explained = gram[:, -1:, :-1] @ np.linalg.solve(gram[:, :-1, :-1], gram[:, :-1, -1:])
+    least = explained[:, 0, 0] * (1 + 1e-13) + _LEAST_SUM_OF_SQUARES
+    gram[:, -1, -1] = np.maximum(gram[:, -1, -1], least)
+    return gram
+
+
+def gram_and_determinant(
+    model: LatentModel, sigma2: Floats, kappa: Floats, sites: Normal
+) -> tuple[Floats, Floats]:
+    """Those of `Regression.sums`, more quickly, for one set of sites."""
+    if not kappa.any():
+        sums = Regression(model, sigma2, kappa, sites).sums
+        return sums.gram, sums.log_determinant
+    observed, w = model.likelihood.observed, 1 / (sigma2[:, None] + sites.variance)
+    columns = np.column_stack([model.covariates, sites.mean - model.offset - model.level])
+    whole, log_determinant = QuadraticForms(model.effect, observed, w, kappa).of(columns)
+    gram = whole[:, 1:, 1:] - whole[:, 1:, :1] @ whole[:, :1, 1:] / whole[:, :1, :1]
+    log_noise = -np.log(w + ~observed).sum(axis=1)
+    return _positive(gram), log_noise + log_determinant + np.log(whole[:, 0, 0])
+
+
 class Regression:
     """z ~ N(X beta, V) with phi and the intercept integrated out, from one sparse factorisation.
 
@@ -130,11 +154,6 @@ class Regression:
         self._information = (w * self._one).sum(axis=1)  # 1'V^-1 1
         self._left = self._unexplained(columns, smoothed[:, :, :-1])
         gram = weighted[:, :, :-2].swapaxes(1, 2) @ self._left
-        # 1'W left is 0 but for rounding, which the columns' weighted means would magnify.
-        means = w[:, None] @ columns / w.sum(axis=1)[:, None, None]
-        gram -= means.swapaxes(1, 2) * (w[:, None] @ self._left)
-        # Counts may fit exactly, which is no fault, so S^2 must stay above its rounding.
-        gram[:, -1, -1] += 1e-13 * gram[:, -1, -1] + _LEAST_SUM_OF_SQUARES
 
         one_mean = self._one @ averager
         self._with_level = smoothed[:, :, -1] + self._one * (one_mean / self._information)[:, None]
@@ -142,7 +161,7 @@ class Regression:
         level_row[:, -1] = model.level + columns[:, :, -1] @ averager - level_row[:, -1]
         log_noise = -np.log(w + ~observed).sum(axis=1)
         self.sums = Sums(
-            (gram + gram.swapaxes(1, 2)) / 2,
+            _positive(gram),
             log_noise + self.smoother.log_determinant + np.log(self._information),
             level_row,
             self._with_level @ averager,

@@ -613,7 +613,8 @@ class Fit(Result):
             table.loc[np.isnan(precision), ["new_lower", "new_upper"]] = np.nan
         if back is not None:
             table = _undone(table.drop(columns="sd").assign(fitted=at(0)["lower"]), back)
-        table.loc[self._unknown_rows, table.columns.drop("spatial_effect")] = np.nan
+        if self._unknown_rows.any():
+            table.loc[self._unknown_rows, table.columns.drop("spatial_effect")] = np.nan
         return table.assign(suppressed=response.hidden) if response.hidden.any() else table
 
     def _to_undo(self, scale: str) -> Transformation | None:

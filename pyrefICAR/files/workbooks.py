@@ -35,9 +35,11 @@ def sheet_rows(file: Path, sheet: str | int | None, header: int | None) -> Grid:
     with reading(file, "a workbook"), file.open("rb") as stream:
         sheets = _sheets(file, stream)
         cells = _first_table(file, sheets) if sheet is None else _named(file, sheets, sheet).read()
-    pending = np.array(cells.uncomputed, np.intp).reshape(-1, 2)
-    rows, columns = np.r_[cells.rows, pending[:, 0]], np.r_[cells.columns, pending[:, 1]]
-    values = np.r_[cells.values, np.full(len(pending), "#N/A", object)]  # over any placeholder
+    rows, columns, values = cells.rows, cells.columns, cells.values
+    if cells.uncomputed:
+        pending = np.array(cells.uncomputed, np.intp)
+        rows, columns = np.r_[rows, pending[:, 0]], np.r_[columns, pending[:, 1]]
+        values = np.r_[values, np.full(len(pending), "#N/A", object)]  # over any placeholder
     kept = rows <= _last_row(rows)
     if not kept.all():
         strays = some(map(_address, rows[~kept], columns[~kept]))
@@ -110,8 +112,8 @@ def _is_wide(cells: Cells) -> bool:
 
 def _last_row(rows: np.ndarray) -> int:
     """The last before any stray cells."""
-    codes, lines = pd.factorize(rows, sort=True)
-    sizes = np.bincount(codes)
+    counts = pd.Series(rows, copy=False).value_counts().sort_index()
+    lines, sizes = counts.index.to_numpy(), counts.to_numpy()
     if not (sizes > 1).any():
         return int(rows.max(initial=0))
     lines = lines[np.flatnonzero(sizes > 1)[-1] :]

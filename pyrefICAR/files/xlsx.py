@@ -7,9 +7,11 @@ and it fills the rectangle up to the farthest cell, so for those two the sheet's
 import io
 import posixpath
 import re
+import shutil
 import zipfile
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 from xml.etree.ElementTree import fromstring
@@ -32,7 +34,7 @@ from .sheets import (
 _WORKBOOK = "xl/workbook.xml"
 _LARGEST_RECTANGLE = 20_000_000  # cells, at 40 bytes each
 _PACKED_WIDTH = 1000
-_HALVED_FROM = 10_000_000  # bytes
+_PIECE = 10_000_000  # bytes of a sheet
 _ADDRESS = re.compile(rb"""\sr=["']([A-Z]*)([0-9]+)["']""")
 _ROW_OR_CELL = re.compile(
     rb"<(?:\w+:)?(?:row\b([^>]*)>|c\b([^>]*?)(?:/>|>(.*?)</(?:\w+:)?c>))", re.DOTALL
@@ -65,7 +67,9 @@ def _is_blank(archive: zipfile.ZipFile, part: str) -> bool:
 
 
 def _read(file: Path, archive: zipfile.ZipFile, name: str, part: str) -> Cells:
-    xml = archive.read(part)
+    with archive.open(part) as member:  # `read` would need twice the memory
+        shutil.copyfileobj(member, whole := io.BytesIO())
+    xml = whole.getvalue()
     data = re.search(rb"<(\w+:|)sheetData\b", xml)
     if data is None:
         raise ValueError(f"its sheet '{name}' has no cells")
@@ -79,28 +83,33 @@ def _read(file: Path, archive: zipfile.ZipFile, name: str, part: str) -> Cells:
     }
     if _is_scattered(xml, data[1]):
         return Cells.of(*_scattered(archive, name, part, xml), **details)
-    read = partial(_in_rectangle, _without_sheets(archive), name, part)
-    parts = SERIAL.map_here(read, _halves(xml, data.start(), data[1]), "Reading", 2)
+    others = _without_sheets(archive)  # each piece reads them again, so it must be the larger
+    pieces = _pieces(xml, data.start(), data[1], _PIECE + 2 * sum(map(len, others.values())))
+    parts = SERIAL.map_here(partial(_in_rectangle, others, name, part), pieces, "Reading", 2)
     rows, columns, values = (np.concatenate(side) for side in zip(*parts, strict=True))
     return Cells(rows, columns, values, **details)
 
 
-def _halves(xml: bytes, start: int, prefix: bytes) -> list[list[memoryview]]:
-    """A large sheet as two, each in pieces, for two threads to read. Its cells begin at `start`."""
+def _pieces(xml: bytes, start: int, prefix: bytes, size: int) -> list[list[memoryview]]:
+    """A sheet as several of about this size, for threads to read. Its cells begin at `start`.
+
+    Each is a head, some rows and a tail.
+    """
     view, numbered = memoryview(xml), re.compile(rb"<%brow\s+r=" % prefix)
-    end = xml.rfind(b"</%bsheetData" % prefix)
-    cut = numbered.search(xml, (start + end) // 2, end) if end - start > _HALVED_FROM else None
-    if cut is None or b"<!" in xml:  # a comment may hold what looks like a row
+    start, end = xml.index(b">", start) + 1, xml.rfind(b"</%bsheetData" % prefix)
+    if end < start or (b"!" in xml and b"<!" in xml):  # a comment may hold what looks like a row
         return [[view]]
-    head = view[: xml.index(b">", start) + 1]
-    return [[view[: cut.start()], view[end:]], [head, view[cut.start() :]]]
+    cuts = [start]
+    while found := numbered.search(xml, cuts[-1] + size, end):
+        cuts.append(found.start())
+    return [[view[:start], view[a:b], view[end:]] for a, b in pairwise([*cuts, end])]
 
 
 def _in_rectangle(
-    others: dict[str, bytes], name: str, part: str, pieces: list[memoryview]
+    others: dict[str, bytes], name: str, part: str, xml: list[memoryview]
 ) -> tuple[np.ndarray, ...]:
     """The rows, columns and values of the filled cells."""
-    grid, (top, left) = _grid(others, name, part, pieces)
+    grid, (top, left) = _grid(others, name, part, xml)
     rows, columns = np.indices(grid.shape).reshape(2, -1)
     cells = Cells.of(rows + top + 1, columns + left + 1, grid.ravel())
     return cells.rows, cells.columns, cells.values
@@ -123,17 +132,17 @@ def _without_sheets(archive: zipfile.ZipFile) -> dict[str, bytes]:
 
 
 def _grid(
-    others: dict[str, bytes], name: str, part: str, pieces: Iterable[bytes | memoryview]
+    others: dict[str, bytes], name: str, part: str, xml: Iterable[bytes | memoryview]
 ) -> tuple[np.ndarray, tuple[int, int]]:
     """The values in a sheet's filled rectangle, and the offsets of its first row and column.
 
-    calamine reads them from a copy of the workbook, in which the sheet is made of these pieces.
+    calamine reads them from a copy of the workbook, in which the sheet is this XML.
     """
     from python_calamine import CalamineWorkbook
 
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
         with target.open(part, "w", force_zip64=True) as member:
-            member.writelines(pieces)
+            member.writelines(xml)
         for other in others.keys() - {part}:
             target.writestr(other, others[other])
     copy.seek(0)

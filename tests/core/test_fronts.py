@@ -22,9 +22,11 @@ def random_graph(seed):
     [maps.delaunay(500, 1, True), star(190), GRAPHS["pieces"](), *map(random_graph, range(6))],
 )
 @pytest.mark.parametrize("kept", [0, np.inf])
-def test_factors_agree_with_dense_algebra(adjacency, kept, monkeypatch):
+@pytest.mark.parametrize("fewest", [4, 1000])
+def test_factors_agree_with_dense_algebra(adjacency, kept, fewest, monkeypatch):
     monkeypatch.setattr("pyrefICAR.core.linalg.fronts._MOST_PLACES_KEPT", kept)
     monkeypatch.setattr("pyrefICAR.core.linalg.fronts._LONG_REST", 3)
+    monkeypatch.setattr("pyrefICAR.core.linalg.leaves._FEWEST_LEAVES", fewest)
     H, rng = icar.Graph(adjacency).laplacian, np.random.default_rng(1)
     n, scale = H.shape[0], np.array([1e-3, 2.0, 50.0])
     mass, columns = rng.lognormal(size=(3, n)), rng.normal(size=(3, n, 2))
@@ -34,4 +36,7 @@ def test_factors_agree_with_dense_algebra(adjacency, kept, monkeypatch):
     dense = mass[:, None] * np.eye(n) + scale[:, None, None] * H.toarray()
     assert_allclose(factors.log_determinant, np.linalg.slogdet(dense)[1], rtol=1e-11)
     assert_allclose(factors.solve(columns), np.linalg.solve(dense, columns), atol=1e-9)
+    half = np.ascontiguousarray(columns.swapaxes(0, 1)[factors.order])
+    forms = np.einsum("ibj,ibk->bjk", factors.half_solve_in_order(half), half)
+    assert_allclose(forms, columns.swapaxes(1, 2) @ np.linalg.solve(dense, columns), atol=1e-8)
     assert_allclose(factors.inverse_diagonal(), np.linalg.inv(dense).diagonal(0, 1, 2), rtol=1e-10)

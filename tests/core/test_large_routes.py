@@ -16,6 +16,7 @@ from validation import maps
 @pytest.fixture(params=["batched", "superlu"])
 def route(request, monkeypatch):
     monkeypatch.setattr(pencil.Pencil, "suits_batches", lambda *_, **__: request.param == "batched")
+    monkeypatch.setattr("pyrefICAR.core.linalg.leaves._FEWEST_LEAVES", 4)
 
 
 class UnitNoise:

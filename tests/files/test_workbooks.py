@@ -197,11 +197,11 @@ SPELLINGS = {
 }
 
 
-@pytest.mark.parametrize("route", ["whole", "halved", "stray"])
+@pytest.mark.parametrize("route", ["whole", "in pieces", "stray"])
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_kind_of_cell_however_the_sheet_is_spelled(spelling, route, file, monkeypatch):
-    if route == "halved":
-        monkeypatch.setattr("pyrefICAR.files.xlsx._HALVED_FROM", 0)
+    if route == "in pieces":
+        monkeypatch.setattr("pyrefICAR.files.xlsx._PIECE", 0)
     book, day = openpyxl.Workbook(), datetime(2021, 1, 1)
     book.active.append(["id", "y", "day", "flag", "broken", "pending"])
     for i in range(400):

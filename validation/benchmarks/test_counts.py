@@ -1,5 +1,6 @@
 """Counts. The comparison with NUTS is `python -m validation nuts`."""
 
+import os
 import shutil
 import subprocess
 from collections.abc import Callable
@@ -23,7 +24,8 @@ Baseline = Callable[[], float]
 Note = Callable[[str], None]
 # One fit with its regions, timed within R once the first has loaded what it needs.
 _GAM = """
-if (!suppressMessages(require(mgcv))) quit(status = 3)
+# An older gam refuses a model with more coefficients than rows.
+if (!suppressMessages(require(mgcv)) || packageVersion("mgcv") < "1.9") quit(status = 3)
 folder <- commandArgs(TRUE)
 data <- read.csv(file.path(folder, "data.csv"))
 edges <- as.matrix(read.csv(file.path(folder, "edges.csv")))
@@ -33,9 +35,11 @@ W[rbind(edges, edges[, 2:1])] <- 1
 map <- list(penalty = diag(rowSums(W)) - W)
 formula <- observed ~ aff + offset(log(expected)) +
   s(area, bs = "mrf", xt = map) + s(own, bs = "re")
-# Some versions of gam refuse more coefficients than rows. bam does not, and is the quicker.
-work <- function() predict(bam(formula, poisson(), data, discrete = TRUE), se.fit = TRUE)
-cat(median(replicate(10, system.time(work())[["elapsed"]])[-1]))
+seconds <- function(fit) {
+  median(replicate(10, system.time(predict(fit(), se.fit = TRUE))[["elapsed"]])[-1])
+}
+cat(seconds(function() gam(formula, poisson(), data, method = "REML")), "")
+cat(seconds(function() bam(formula, poisson(), data, discrete = TRUE)))
 """
 _select_counts = partial(icar.select, family="poisson", progress=False)
 
@@ -48,14 +52,15 @@ def test_scotland(measure: Measure, county_eigh: Baseline, shared: Path) -> None
 
 
 @pytest.mark.waits
-def test_scotland_against_mgcv(measure: Measure, shared: Path, tmp_path: Path) -> None:
+def test_scotland_against_mgcv(measure: Measure, note: Note, shared: Path, tmp_path: Path) -> None:
     folder, script = shared / "unequal/scotland_linked", tmp_path / "gam.R"
     if not (rscript := shutil.which("Rscript")):
         pytest.skip("needs R")
     script.write_text(_GAM)
-    run = subprocess.run([rscript, script, folder], capture_output=True, text=True)
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # more threads only slow it
+    run = subprocess.run([rscript, script, folder], capture_output=True, text=True, env=alone)
     if run.returncode == 3:
-        pytest.skip("needs mgcv")
+        pytest.skip("needs mgcv 1.9 or later")
     assert run.returncode == 0, run.stderr
     case = Case.read(folder)
 
@@ -63,7 +68,10 @@ def test_scotland_against_mgcv(measure: Measure, shared: Path, tmp_path: Path) -
         graph = icar.Graph(case.graph)
         return icar.fit(case.formula, case.data, graph, id="id", **case.options).regions
 
-    assert measure(work, lambda: float(run.stdout), 21).ratio < 1 / 3
+    gam, bam = map(float, run.stdout.split())
+    found = measure(work, lambda: gam, 21)
+    note(f"bam takes {bam:.3g} s: ratio {found.ratio * gam / bam:.3g}")
+    assert found.ratio < 1 / 3
 
 
 def _weak_selection(k: int) -> partial[icar.Selection]:

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 
-_MOST_LINKS, _FEWEST_LEAVES = 18, 4  # of a leaf, and of a round
+_MOST_LINKS, _FEWEST_LEAVES = 18, 24  # of a leaf, and of a round
 _MOST_ROUNDS, _MOST_PAIRS = 24, 1_000_000
 _PATTERNS_KEPT = 4  # sizes of batch
 

@@ -17,7 +17,7 @@ from .front_factors import FrontFactors
 from .fronts import Fronts
 from .leaves import LeafFactors, Leaves
 
-_BATCH_NUMBERS = 2**20
+_BATCH_NUMBERS = 1_500_000
 
 
 class Elimination:

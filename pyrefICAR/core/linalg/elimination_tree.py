@@ -1,6 +1,7 @@
 """Which unknowns an elimination couples, found from the pattern alone."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def find_fronts(
     rests : (pairs,)
         front * n + unknown, for each later unknown that a front's elimination updates.
     """
-    cost = cost or _cost
+    cost = cost or partial(_cost, min(2500 + 15e6 / n, 15_000))  # many fronts share their calls
     row, column = row[row < column], column[row < column]
     above = _elimination_tree(row, column, n)
     sizes, joined = [1] * n, np.zeros(n, bool)
@@ -69,10 +70,10 @@ def depths(parent: Ints) -> list[int]:
     return depth
 
 
-def _cost(own: int, rest: int) -> float:
+def _cost(calls: float, own: int, rest: int) -> float:
     """Roughly the nanoseconds that a front takes: calls, moving numbers, and arithmetic."""
     moving = 7 * rest**2 + 10 * own * rest + 35 * own**2
-    return 2500 + moving + 0.3 * own**3 + 0.2 * own * rest * (own + rest)
+    return calls + moving + 0.3 * own**3 + 0.2 * own * rest * (own + rest)
 
 
 def _elimination_tree(row: Ints, column: Ints, n: int) -> list[int]:

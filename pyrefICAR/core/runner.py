@@ -45,12 +45,21 @@ def single_threaded_blas(wanted: bool = True) -> Iterator[None]:
         return
     with _lock:
         _holders.append(None if _holders else _blas().limit(limits=1, user_api="blas"))
+        if len(_holders) == 1:
+            _give_up_control()
     try:
         yield
     finally:
         with _lock:
             if limit := _holders.pop():
                 limit.restore_original_limits()
+                _give_up_control()
+
+
+def _give_up_control() -> None:
+    """threadpoolctl lets only one thread set the limit, until that thread leaves a `with` block."""
+    with _blas().limit():
+        pass
 
 
 def cores() -> int:

@@ -4,10 +4,13 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import pyrefICAR as icar
 from pyrefICAR.core import cache
+from pyrefICAR.core.runner import single_threaded_blas
 from pyrefICAR.core.spectral.pencil import Pencil
 from pyrefICAR.graph.graph import parts_of
 from validation import maps
@@ -53,6 +56,21 @@ def test_a_used_graph_needs_fewer_factorisations_and_pickles_without_them(monkey
     assert len(pickle.dumps(graph)) < unused + 200
 
 
+def test_kept_factors_change_nothing(monkeypatch):
+    monkeypatch.setattr(Pencil, "suits_batches", lambda *_: True)
+    expected, graph = (
+        [numbers(call, pd.DataFrame(MAP)) for call in CALLS],
+        icar.Graph.from_edges(MAP),
+    )
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(numbers, CALLS * 2, [graph] * 18)) == expected * 2
+    numbers(CALLS[0], graph)
+    made, factorise = [], Pencil.factorise
+    monkeypatch.setattr(Pencil, "factorise", lambda *given: made.append(1) or factorise(*given))
+    numbers(CALLS[1], graph)
+    assert len(made) == 1  # at tau = infinity
+
+
 def test_the_bound_holds(fresh, monkeypatch):
     monkeypatch.setattr(cache, "MOST_BYTES", 20_000)
     graph = icar.Graph.from_edges(MAP)
@@ -65,3 +83,23 @@ def test_a_view_counts_as_all_that_it_keeps_alive():
     kept = cache.Cache()
     kept.keep("view", [np.zeros(10**5)[:1]])
     assert kept.nbytes >= 8 * 10**5
+
+
+def test_blas_is_limited_from_any_thread_and_restored_by_the_last():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    before = threadpool_limits(2)
+    first, second = single_threaded_blas(), single_threaded_blas()
+    try:
+        with single_threaded_blas():  # an earlier call, on this thread
+            pass
+        with ThreadPoolExecutor(1) as early, ThreadPoolExecutor(1) as late:
+            early.submit(first.__enter__).result()
+            late.submit(second.__enter__).result()
+            early.submit(first.__exit__, None, None, None).result()
+            assert threads() == {1}
+            late.submit(second.__exit__, None, None, None).result()
+            assert threads() == {2}
+    finally:
+        before.restore_original_limits()

@@ -115,7 +115,7 @@ class Leaves:
         self.updates = self._by_round(of_link[first][pairs], of_link[second][pairs], starts)
         self._patterns: dict[int, list[list[_Rows]]] = {}
         # For a Graph's cache: the most that `inverse_sums` and `patterns` add later.
-        self.nbytes = 40 * len(first) + 16 * _PATTERNS_KEPT * max(3 * len(links), 2**19)
+        self.nbytes = 40 * len(first) + 16 * _PATTERNS_KEPT * max(3 * len(links), 750_000)
 
     @property
     def remaining(self) -> Ints:

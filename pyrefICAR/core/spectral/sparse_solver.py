@@ -1,6 +1,6 @@
 """The sparse solver: a few factorisations of O + tau H, and no n-by-n array."""
 
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain
 from math import ceil
 
@@ -131,13 +131,15 @@ class SparseSolver:
         # SuperLU's factors leak if another thread frees them, so only NumPy's are kept.
         keep = batched and network.cache.is_lasting
         keep = keep and 8 * pencil.elimination.n_numbers * solving.sum() < _MOST_BYTES_KEPT
+        key = "factors", network.key, tau.tobytes()
+        kept = (network.cache.find(key) if keep else None) or [None] * len(tau)  # by first node
 
         def factorise(nodes: Ints) -> tuple[Ints, Floats, list[Floats]]:
-            make = partial(pencil.factorise, network.observed, tau[nodes], batched)
+            factors = kept[nodes[0]] or pencil.factorise(network.observed, tau[nodes], batched)
             if not solving[nodes[0]]:
-                return nodes, make().log_determinant, []
-            key = "factors", network.key, tau[nodes].tobytes()
-            factors = network.cache.get(key, make) if keep else make()
+                return nodes, factors.log_determinant, []
+            if keep:
+                kept[nodes[0]] = factors
             solved = factors.solve(np.broadcast_to(padded, (len(nodes), *padded.shape)))
             found = [network.on_observed(each) for each in solved]
             values = factors.log_determinant if determinants else np.full(len(nodes), np.nan)
@@ -171,6 +173,8 @@ class SparseSolver:
 
         for _ in runner.track(map(take, results), len(tasks), "Factorising"):
             pass
+        if keep:
+            network.cache.keep(key, kept)
         return log_determinants, checks
 
     def _at_infinity(self, start: Floats, axis: Axis | None) -> tuple[Axis, float, Floats]:

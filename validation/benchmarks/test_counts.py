@@ -17,7 +17,7 @@ import pyrefICAR as icar
 from .. import counties, maps
 from ..measuring import seconds
 from ..unequal import Case
-from .conftest import Measure, splu_seconds
+from .conftest import Measure
 from .data import weak_counts
 
 Baseline = Callable[[], float]
@@ -114,15 +114,3 @@ def test_county_deaths(measure: Measure, county: Any, county_eigh: Baseline, sha
     found = measure(select, county_eigh, 5)
     assert (found.result.n_models, found.result.numerical_error < 0.05) == (4096, True)
     assert found.ratio < 0.15
-
-
-@pytest.mark.waits
-def test_counts_in_85000_regions(measure: Measure) -> None:
-    adjacency = maps.delaunay(85_000)
-    exposure = np.random.default_rng(0).lognormal(np.log(20), 0.7, 85_000)
-    beta = [0, 0.2, 0.1, 0.05, 0.01, 0.005, 0.003, 0, 0, 0, 0]
-    data = icar.simulate(adjacency, beta, 0.3, 0.02, 1, family="poisson", exposure=exposure)
-    select = partial(_select_counts, maps.formula(10), data, adjacency, exposure="exposure")
-    found = measure(select, partial(splu_seconds, adjacency))
-    assert (found.result.inclusion[:4] > 0.99).all()
-    assert (found.ratio < 35, found.gigabytes < 3) == (True, True)

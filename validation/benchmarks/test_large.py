@@ -83,6 +83,19 @@ def test_85000_irregular_regions(measure: Measure, note: Note) -> None:
 
 
 @pytest.mark.waits
+def test_counts_in_85000_regions(measure: Measure) -> None:
+    adjacency = maps.delaunay(85_000)
+    exposure = np.random.default_rng(0).lognormal(np.log(20), 0.7, 85_000)
+    beta = [0, 0.2, 0.1, 0.05, 0.01, 0.005, 0.003, 0, 0, 0, 0]
+    data = icar.simulate(adjacency, beta, 0.3, 0.02, 1, family="poisson", exposure=exposure)
+    options = {"family": "poisson", "exposure": "exposure", "progress": False}
+    select = partial(icar.select, maps.formula(10), data, adjacency, **options)
+    found = measure(select, partial(splu_seconds, adjacency))
+    assert (found.result.inclusion[:4] > 0.99).all()
+    assert (found.ratio < 35, found.gigabytes < 3) == (True, True)
+
+
+@pytest.mark.waits
 def test_fit_of_85000_regions(measure: Measure) -> None:
     adjacency = maps.delaunay(85_000)
     arguments = _selection(adjacency, 10).args

@@ -10,7 +10,7 @@ import numpy as np
 
 Kept = TypeVar("Kept")
 
-MOST_BYTES = 2**28  # of one Graph, with all its subsets and reorderings
+MOST_BYTES = 2**28  # of one cache, which serves a Graph with all its subsets and reorderings
 
 
 class Cache:
@@ -19,11 +19,12 @@ class Cache:
     A key must hold all that its value depends on (see `digest`), so that no result depends on
     what was kept. Threads share the values, so none may be changed. A copy or pickle is empty.
 
-    `is_lasting` says that the user holds the Graph. If not, only results do, and should stay small.
+    Results hold this cache too. So large values go in `lasting()`, a second one that lives only as
+    long as the user's Graph, and is None if there is no such Graph.
     """
 
     def __init__(self) -> None:
-        self.is_lasting = False
+        self.lasting: Callable[[], Cache | None] = lambda: None
         self._entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._lock = Lock()
         self.nbytes = 0

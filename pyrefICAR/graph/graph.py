@@ -1,5 +1,6 @@
 """The neighbour graph."""
 
+import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral
@@ -10,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..core.cache import Cache
 from ..errors import InputError, check_choice, collect_notices, count, notify, some
 from ..files.access import PathLike
 from ..files.ids import as_index, match_ids
@@ -457,6 +459,11 @@ class Graph:
 def parts_of(graph: Graph) -> GraphParts:
     """What the graph holds, without the copies that its public members make."""
     return graph._parts
+
+
+def lasting_cache(graph: Graph) -> weakref.ref[Cache]:
+    """A cache that only this Graph keeps alive."""
+    return weakref.ref(vars(graph).setdefault("_lasting", Cache()))
 
 
 def graph_of(parts: GraphParts) -> Graph:

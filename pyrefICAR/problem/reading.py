@@ -14,7 +14,7 @@ from ..files.ids import as_index, is_default, match_ids
 from ..files.labelled import labels_or_codes
 from ..files.maps import has_polygons
 from ..files.tables import read_table
-from ..graph.graph import Graph, parts_of
+from ..graph.graph import Graph, lasting_cache, parts_of
 from ..graph.parts import GraphParts
 from ..graph.polygons import same_shapes, shapes_of
 from ..graph.sources import is_map, is_path
@@ -59,7 +59,8 @@ def read_given(data: Any, graph: Any, keys: Keys, match: str) -> Given:
                 "The data hold no polygons, so a graph is needed: give graph= (--graph FILE)."
             )
     regions = _as_graph(Graph(_polygons(rows)) if graph is None else graph, rows, match)
-    regions.cache.is_lasting = isinstance(graph, Graph)
+    if isinstance(graph, Graph):
+        regions.cache.lasting = lasting_cache(graph)
     for notice in regions.notices:
         notify(notice)
     by_id = match == "id" and regions.naming != "none"

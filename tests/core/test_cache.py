@@ -1,5 +1,6 @@
 """A Graph keeps work on the map alone, and no result shows it."""
 
+import gc
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
@@ -12,7 +13,7 @@ import pyrefICAR as icar
 from pyrefICAR.core import cache
 from pyrefICAR.core.runner import single_threaded_blas
 from pyrefICAR.core.spectral.pencil import Pencil
-from pyrefICAR.graph.graph import parts_of
+from pyrefICAR.graph.graph import lasting_cache, parts_of
 from validation import maps
 
 MAP = np.transpose(maps.delaunay(150).nonzero())
@@ -69,6 +70,17 @@ def test_kept_factors_change_nothing(monkeypatch):
     monkeypatch.setattr(Pencil, "factorise", lambda *given: made.append(1) or factorise(*given))
     numbers(CALLS[1], graph)
     assert len(made) == 1  # at tau = infinity
+
+
+def test_a_result_does_not_keep_the_factors_alive(monkeypatch):
+    monkeypatch.setattr(Pencil, "suits_batches", lambda *_: True)
+    graph = icar.Graph.from_edges(MAP)
+    result = icar.select("y ~ x1", DATA, graph, id="id", solver="sparse")
+    kept = lasting_cache(graph)
+    assert kept().nbytes > 0
+    del graph
+    gc.collect()
+    assert (kept(), len(result.fit().regions)) == (None, 150)
 
 
 def test_the_bound_holds(fresh, monkeypatch):

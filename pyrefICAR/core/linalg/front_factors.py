@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..runner import single_threaded_blas
 from .dense import inverse_root
 from .fronts import Fronts, Stack
 
@@ -19,6 +20,7 @@ class FrontFactors:
     `log_determinant`, (batch,), is the sum of log det D.
     """
 
+    @single_threaded_blas()  # NumPy's and SciPy's threads would take turns, and spin in between
     def __init__(self, fronts: Fronts, entries: Floats) -> None:
         self._fronts, size = fronts, len(entries)
         store = np.zeros((size, fronts.n_places))

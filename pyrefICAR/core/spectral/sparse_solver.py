@@ -129,16 +129,17 @@ class SparseSolver:
         padded, h_start = network.pad(start), network.apply(start)
         batched, solving = pencil.suits_batches(len(tau)), spanning | checking
         # SuperLU's factors leak if another thread frees them, so only NumPy's are kept.
-        keep = batched and network.cache.is_lasting
-        keep = keep and 8 * pencil.elimination.n_numbers * solving.sum() < _MOST_BYTES_KEPT
+        cache = network.cache.lasting() if batched else None
+        if cache and 8 * pencil.elimination.n_numbers * solving.sum() > _MOST_BYTES_KEPT:
+            cache = None
         key = "factors", network.key, tau.tobytes()
-        kept = (network.cache.find(key) if keep else None) or [None] * len(tau)  # by first node
+        kept = (cache and cache.find(key)) or [None] * len(tau)  # by each batch's first node
 
         def factorise(nodes: Ints) -> tuple[Ints, Floats, list[Floats]]:
             factors = kept[nodes[0]] or pencil.factorise(network.observed, tau[nodes], batched)
             if not solving[nodes[0]]:
                 return nodes, factors.log_determinant, []
-            if keep:
+            if cache:
                 kept[nodes[0]] = factors
             solved = factors.solve(np.broadcast_to(padded, (len(nodes), *padded.shape)))
             found = [network.on_observed(each) for each in solved]
@@ -173,8 +174,8 @@ class SparseSolver:
 
         for _ in runner.track(map(take, results), len(tasks), "Factorising"):
             pass
-        if keep:
-            network.cache.keep(key, kept)
+        if cache:
+            cache.keep(key, kept)
         return log_determinants, checks
 
     def _at_infinity(self, start: Floats, axis: Axis | None) -> tuple[Axis, float, Floats]:

@@ -152,7 +152,8 @@ class Fronts:
         begins = np.ones(owner.shape, bool)
         begins[:, 1:] = owner[:, 1:] != owner[:, :-1]
         front, run_owner = np.nonzero(begins)[0], owner[begins][:, None]
-        kind: type[np.integer] = np.int32 if self.n_places < 2**31 else np.int64
+        # NumPy would widen short places at each use, so only a huge map has them.
+        kind: type[np.integer] = np.int32 if self._is_huge and self.n_places < 2**31 else np.intp
         columns = self._column(run_owner, inside[front]) * real[front]
         columns[owner[front] < run_owner] = -self.n_places
         runs = _Runs(

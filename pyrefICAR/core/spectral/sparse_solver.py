@@ -154,7 +154,7 @@ class SparseSolver:
             for nodes in map(np.flatnonzero, kinds[::-1] if huge else kinds)
             for part in pencil.batches(len(nodes), batched)
         ]
-        together = len(tasks) * 3 // 4 if huge else len(tasks)
+        together = len(tasks) * 4 // 5 if huge else len(tasks)
         results = chain(
             SERIAL.map_here(factorise, tasks[:together], "", self._threads),
             map(factorise, tasks[together:]),

@@ -85,7 +85,7 @@ def unwrapped(ids: pd.Index, known: pd.Index) -> pd.Index:
 
     The match must be one to one, and a notice says that it was made.
     """
-    if ids.equals(known):
+    if ids.equals(known) or (len(ids) <= len(known) and (match_ids(ids, known) >= 0).all()):
         return ids
     codes = codes_of(ids)
     distinct = ids[first_rows(codes)]

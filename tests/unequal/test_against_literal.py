@@ -151,12 +151,13 @@ def test_errors_that_differ_a_hundredfold_and_more():
 
 
 @every_kind
+@pytest.mark.parametrize("least", [1e-4, 1e-14])
 @pytest.mark.parametrize("missing", [MISSING, (3, 25, 26, 27)])  # the last leaves two pieces blind
-def test_the_working_models_sums(kind, missing):
+def test_the_working_models_sums(kind, missing, least):
     data, graph = example(kind, missing=missing)
     model, exact = fit(kind, data, graph)._model._model, oracle(kind, data, graph)
     sites, seen = model.likelihood.first_sites(), exact.seen
-    sigma2, kappa = np.array([[1e-4, 0.1, 0.1, 30], [5, 0.2, 1e-4, 0.01]])
+    sigma2, kappa = np.array([[1e-4, 0.1, 0.1, 30], [5, 0.2, least, 0.01]])
     V = exact.algebra(sigma2, kappa, sites.variance[seen])[0]
     columns = np.column_stack([np.ones(len(seen)), model.covariates, sites.mean - model.offset])
     whole = columns[seen].T @ np.linalg.solve(V, columns[None, seen])

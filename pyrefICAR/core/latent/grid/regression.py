@@ -15,6 +15,7 @@ from .model import LatentModel
 
 LEAST_UNEXPLAINED = 1e-9  # 1 - leverage, which is 0 for a region that alone sets a coefficient
 _LEAST_SUM_OF_SQUARES = 1e-10  # it enters as exp(-S^2 / 2)
+_BALANCED = 1e-8, 1e6  # kappa W over H. Beyond these, half a solve loses too much to rounding.
 
 
 @dataclass(frozen=True)
@@ -110,10 +111,13 @@ def gram_and_determinant(
     model: LatentModel, sigma2: Floats, kappa: Floats, sites: Normal
 ) -> tuple[Floats, Floats]:
     """Those of `Regression.sums`, more quickly, for one set of sites."""
-    if not kappa.any():
+    observed, w = model.likelihood.observed, 1 / (sigma2[:, None] + sites.variance)
+    scale = kappa / model.effect.ties.max()  # which is H's largest entry
+    if (scale * w.mean(axis=1)).min() < _BALANCED[0] or (scale * w.max(axis=1)).max() > _BALANCED[
+        1
+    ]:
         sums = Regression(model, sigma2, kappa, sites).sums
         return sums.gram, sums.log_determinant
-    observed, w = model.likelihood.observed, 1 / (sigma2[:, None] + sites.variance)
     columns = np.column_stack([model.covariates, sites.mean - model.offset - model.level])
     whole, log_determinant = QuadraticForms(model.effect, observed, w, kappa).of(columns)
     gram = whole[:, 1:, 1:] - whole[:, 1:, :1] @ whole[:, :1, 1:] / whole[:, :1, :1]

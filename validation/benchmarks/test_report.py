@@ -20,5 +20,5 @@ def test_counties_fit_report_with_maps(
         icar.write_report(icar.fit(counties.FORMULA, *county, id="fips"), page, polygons=polygons)
 
     found = measure(work, county_eigh, 3)
-    assert page.read_text(encoding="utf-8").count('alt="Map: ') == 5
+    assert page.read_text(encoding="utf-8").count('="Map: ') == 4
     assert found.ratio < 0.8

@@ -14,7 +14,7 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints, single
 from ...distributions.mixtures import log_sums
 from ...marginal.integrand import Eliminated, eliminate
-from ...runner import Runner, cores
+from ...runner import Runner
 from ...spectral.rho_axis import Axis
 from ..likelihood import Normal
 from .interpolation import NO_AXIS, Rectangle, axis_for, product, unresolved
@@ -88,8 +88,7 @@ def _working_model(
     def work(batch: Ints) -> tuple[Floats, Floats]:
         return gram_and_determinant(model, sigma2[batch], kappa[batch], sites)
 
-    parts = runner.map_here(work, model.batches(len(sigma2)), "Factorising", cores())
-    gram, log_determinant = map(np.concatenate, zip(*parts, strict=True))
+    gram, log_determinant = model.in_batches(work, len(sigma2), "Factorising", runner)
     across = rectangle.second.size
     weight = np.repeat([(1 / (value + sites.variance)).sum() for value in sigma2[::across]], across)
     return WorkingModel(

@@ -1,12 +1,13 @@
 """The latent Gaussian model beneath a likelihood: eta = offset + X beta + phi + epsilon."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...marginal.priors import KffPrior
-from ...runner import Runner, single_threaded_blas
+from ...runner import Runner, cores, single_threaded_blas
 from ...spectral.solvers import Solver
 from ..likelihood import Likelihood
 from ..spatial_effect import SpatialEffect
@@ -93,3 +94,10 @@ class LatentModel:
 
     def batches(self, size: int) -> list[Ints]:
         return self.effect.elimination.batches(size)
+
+    def in_batches(
+        self, work: Callable[[Ints], Iterable[Floats]], size: int, label: str, runner: Runner
+    ) -> list[Floats]:
+        """The arrays that `work` gives for batches of so many points, on all cores, joined."""
+        parts = runner.map_here(work, self.batches(size), label, cores())
+        return [np.concatenate(field) for field in zip(*parts, strict=True)]

@@ -113,9 +113,8 @@ def gram_and_determinant(
     """Those of `Regression.sums`, more quickly, for one set of sites."""
     observed, w = model.likelihood.observed, 1 / (sigma2[:, None] + sites.variance)
     scale = kappa / model.effect.ties.max()  # which is H's largest entry
-    if (scale * w.mean(axis=1)).min() < _BALANCED[0] or (scale * w.max(axis=1)).max() > _BALANCED[
-        1
-    ]:
+    least, most = (scale * w.mean(axis=1)).min(), (scale * w.max(axis=1)).max()
+    if least < _BALANCED[0] or most > _BALANCED[1]:
         sums = Regression(model, sigma2, kappa, sites).sums
         return sums.gram, sums.log_determinant
     columns = np.column_stack([model.covariates, sites.mean - model.offset - model.level])

@@ -1,13 +1,13 @@
 """Expectation propagation for the full model, at many values of the two variances at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...marginal.integrand import Eliminated
-from ...runner import Runner, cores
+from ...runner import Runner
 from ..expectation_propagation import Sweep, iterate_sites
 from ..likelihood import Normal
 from .model import LatentModel
@@ -46,7 +46,11 @@ def fit_nodes(
 ) -> Nodes:
     """Iterate the sites at each (sigma2, kappa), from `start`: (nodes, regions) or (regions,)."""
     if model.likelihood.is_normal:
-        sums = regress(model, sigma2, kappa, start, runner)
+
+        def work(batch: Ints) -> Iterable[Floats]:
+            return vars(Regression(model, sigma2[batch], kappa[batch], start).sums).values()
+
+        sums = Sums(*model.in_batches(work, len(sigma2), "Factorising", runner))
         return Nodes(sigma2, kappa, sums, np.zeros(len(sigma2)), None)
 
     def keep(sweep: FullSweep) -> list[Floats]:
@@ -87,17 +91,4 @@ def last_sweeps(
                 whole[points] = field
         return found
 
-    parts = runner.map_here(work, model.batches(len(sigma2)), "Matching the data", cores())
-    return [np.concatenate(field) for field in zip(*parts, strict=True)], sites
-
-
-def regress(
-    model: LatentModel, sigma2: Floats, kappa: Floats, sites: Normal, runner: Runner
-) -> Sums:
-    """With one set of sites for all nodes."""
-
-    def work(batch: Ints) -> list[Floats]:
-        return list(vars(Regression(model, sigma2[batch], kappa[batch], sites).sums).values())
-
-    parts = runner.map_here(work, model.batches(len(sigma2)), "Factorising", cores())
-    return Sums(*map(np.concatenate, zip(*parts, strict=True)))
+    return model.in_batches(work, len(sigma2), "Matching the data", runner), sites
